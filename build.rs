@@ -1,0 +1,17 @@
+//! Tells the crate what Cargo's own `cfg` values do not. Writes no files.
+
+use std::env;
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    let target = env::var("TARGET").unwrap_or_default();
+
+    // The C tests hand this to `cc`, which outside a build script cannot find it out.
+    println!("cargo::rustc-env=WSTACK_TARGET={target}");
+
+    // `target_feature = "thumb2"` is not visible on stable Rust.
+    println!("cargo::rustc-check-cfg=cfg(thumb2)");
+    if ["thumbv7m-", "thumbv7em-", "thumbv8m.main-"].iter().any(|prefix| target.starts_with(prefix)) {
+        println!("cargo::rustc-cfg=thumb2");
+    }
+}
