@@ -1,10 +1,58 @@
 //! The SHA-2 inner loops, one for each kind of processor.
+//!
+//! | target | `compress256`, `compress512` | `walk` |
+//! |---|---|---|
+//! | x86-64 and AArch64 with `std` | `sha2` | `simd`: many lanes at once, chosen at run time |
+//! | Cortex-M3 and above | `thumb2` | `thumb2` |
+//! | other bare metal | `compact` | `portable` |
+//! | anything else | `sha2` | `portable` |
+//!
+//! No branch or address depends on the data being hashed.
+
+#![allow(unsafe_code)]
+
+#[cfg(any(all(target_os = "none", not(thumb2)), test))]
+mod compact;
+#[allow(dead_code, reason = "each target uses its own subset")]
+mod constants;
+#[cfg(not(thumb2))]
+mod portable;
+#[cfg(all(feature = "std", target_endian = "little", any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod simd;
+#[cfg(test)]
+mod tests;
+#[cfg(thumb2)]
+mod thumb2;
+
+#[cfg(all(target_os = "none", not(thumb2)))]
+use compact as blocks;
+#[cfg(not(any(
+    thumb2,
+    all(feature = "std", target_endian = "little", any(target_arch = "x86_64", target_arch = "aarch64"))
+)))]
+use portable as chains;
+#[cfg(all(feature = "std", target_endian = "little", any(target_arch = "x86_64", target_arch = "aarch64")))]
+use simd as chains;
+#[cfg(thumb2)]
+use {thumb2 as blocks, thumb2 as chains};
+
+#[cfg(not(any(target_os = "none", thumb2)))]
+mod blocks {
+    pub(super) fn compress256(state: &mut [u32; 8], block: &[u8; 64]) {
+        sha2::block_api::compress256(state, core::slice::from_ref(block));
+    }
+
+    pub(super) fn compress512(state: &mut [u64; 8], block: &[u8; 128]) {
+        sha2::block_api::compress512(state, core::slice::from_ref(block));
+    }
+}
 
 /// How many lanes a caller should gather before it calls [`walk`].
 pub(crate) const BATCH: usize = if cfg!(target_os = "none") { 1 } else { 64 };
 
 /// One value on its way down a chain.
 #[derive(Clone, Copy)]
+#[repr(C)] // The Thumb-2 kernel needs `value` first, and so aligned to a word.
 pub(crate) struct Lane {
     pub value: [u8; 32],
     /// The height of `value`, which is the height that the first step names.
@@ -14,31 +62,30 @@ pub(crate) struct Lane {
     pub chain: u16,
 }
 
-/// The SHA-256 compression function.
-pub(crate) fn compress256(state: &mut [u32; 8], block: &[u8; 64]) {
-    sha2::block_api::compress256(state, core::slice::from_ref(block));
+impl Lane {
+    /// Word 13 of a step's block: the chain, the domain and the first byte of padding.
+    #[inline]
+    fn suffix(&self, domain: u8) -> u32 {
+        u32::from(self.chain) << 16 | u32::from(domain) << 8 | 0x80
+    }
 }
 
-/// The SHA-512 compression function.
+/// The SHA-256 compression function.
+#[inline]
+pub(crate) fn compress256(state: &mut [u32; 8], block: &[u8; 64]) {
+    blocks::compress256(state, block);
+}
+
+/// The SHA-512 compression function. For public data: it does not wipe its scratch space.
+#[inline]
 pub(crate) fn compress512(state: &mut [u64; 8], block: &[u8; 128]) {
-    sha2::block_api::compress512(state, core::slice::from_ref(block));
+    blocks::compress512(state, block);
 }
 
 /// Replaces each lane's value by the result of its steps. The other fields stay as they are.
 ///
 /// Step `i` of a lane is `SHA-256(id ‖ u32 (height - i) ‖ value ‖ u16 chain ‖ domain)`, the subtraction wrapping.
+#[inline]
 pub(crate) fn walk(id: &[u8; 16], domain: u8, lanes: &mut [Lane]) {
-    use sha2::{Digest, Sha256};
-    for lane in lanes {
-        for step in 0..lane.steps {
-            lane.value = Sha256::new()
-                .chain_update(id)
-                .chain_update(lane.height.wrapping_sub(step).to_be_bytes())
-                .chain_update(lane.value)
-                .chain_update(lane.chain.to_be_bytes())
-                .chain_update([domain])
-                .finalize()
-                .into();
-        }
-    }
+    chains::walk(id, domain, lanes);
 }

@@ -1,0 +1,28 @@
+//! Walks one lane at a time, on whichever compression function the target has.
+
+use zeroize::Zeroize;
+
+use super::constants::{IV256, STEP_BITS};
+use super::{Lane, compress256};
+
+pub(super) fn walk(id: &[u8; 16], domain: u8, lanes: &mut [Lane]) {
+    let mut block = [0; 64];
+    let mut state = [0; 8];
+    block[..16].copy_from_slice(id);
+    block[60..].copy_from_slice(&STEP_BITS.to_be_bytes());
+    for lane in lanes {
+        block[20..52].copy_from_slice(&lane.value);
+        block[52..56].copy_from_slice(&lane.suffix(domain).to_be_bytes());
+        for step in 0..lane.steps {
+            block[16..20].copy_from_slice(&lane.height.wrapping_sub(step).to_be_bytes());
+            state = IV256;
+            compress256(&mut state, &block);
+            for (bytes, word) in block[20..52].as_chunks_mut().0.iter_mut().zip(&state) {
+                *bytes = word.to_be_bytes();
+            }
+        }
+        lane.value.copy_from_slice(&block[20..52]);
+    }
+    block[20..52].zeroize();
+    state.zeroize();
+}
