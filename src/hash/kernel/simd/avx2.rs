@@ -37,6 +37,15 @@ fn add(x: __m256i, y: __m256i) -> __m256i {
     _mm256_add_epi32(x, y)
 }
 
+/// Returns `x`, but stops the compiler from reordering the sums around it.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn pin(mut x: __m256i) -> __m256i {
+    // SAFETY: the assembly is only a comment.
+    unsafe { core::arch::asm!("/* {} */", inout(ymm_reg) x, options(pure, nomem, nostack, preserves_flags)) };
+    x
+}
+
 #[inline]
 #[target_feature(enable = "avx2")]
 fn choose(e: __m256i, f: __m256i, g: __m256i) -> __m256i {

@@ -1,4 +1,4 @@
-//! AVX-512: sixteen lanes, with rotations and three-input logic in one instruction each.
+//! AVX-512: sixteen lanes to a vector, with rotations and three-input logic in one instruction each.
 
 use core::arch::x86_64::*;
 
@@ -29,6 +29,15 @@ fn from_words(words: [u32; WIDTH]) -> __m512i {
 #[target_feature(enable = "avx512f,avx512bw")]
 fn add(x: __m512i, y: __m512i) -> __m512i {
     _mm512_add_epi32(x, y)
+}
+
+/// Returns `x`, but stops the compiler from reordering the sums around it.
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw")]
+fn pin(mut x: __m512i) -> __m512i {
+    // SAFETY: the assembly is only a comment.
+    unsafe { core::arch::asm!("/* {} */", inout(zmm_reg) x, options(pure, nomem, nostack, preserves_flags)) };
+    x
 }
 
 #[inline]

@@ -1,4 +1,6 @@
 //! Walks many lanes at once, with the kernel that should finish first on this processor.
+//!
+//! Kernels work on the caller's lanes in place. Registers that the compiler spills to the stack are not wiped.
 
 #[cfg(target_arch = "aarch64")]
 mod armv8;
@@ -35,14 +37,16 @@ struct Kernel {
     run: unsafe fn(&Prefix, &mut [Lane], u32),
 }
 
+// These costs are from an AMD Zen 5.
 #[cfg(target_arch = "x86_64")]
 const KERNELS: &[Kernel] = &[
-    Kernel { name: "SHA-NI x1", width: 1, cost: 36, supported: sha_ni::supported, run: sha_ni::run::<1> },
-    Kernel { name: "SHA-NI x2", width: 2, cost: 40, supported: sha_ni::supported, run: sha_ni::run::<2> },
-    Kernel { name: "SHA-NI x3", width: 3, cost: 60, supported: sha_ni::supported, run: sha_ni::run::<3> },
-    Kernel { name: "SHA-NI x4", width: 4, cost: 80, supported: sha_ni::supported, run: sha_ni::run::<4> },
-    Kernel { name: "AVX2", width: 8, cost: 270, supported: avx2::supported, run: avx2::run },
-    Kernel { name: "AVX-512", width: 16, cost: 150, supported: avx512::supported, run: avx512::run },
+    Kernel { name: "SHA-NI x1", width: 1, cost: 42, supported: sha_ni::supported, run: sha_ni::run::<1> },
+    Kernel { name: "SHA-NI x2", width: 2, cost: 48, supported: sha_ni::supported, run: sha_ni::run::<2> },
+    Kernel { name: "SHA-NI x3", width: 3, cost: 65, supported: sha_ni::supported, run: sha_ni::run::<3> },
+    Kernel { name: "SHA-NI x4", width: 4, cost: 84, supported: sha_ni::supported, run: sha_ni::run::<4> },
+    Kernel { name: "AVX2", width: 8, cost: 280, supported: avx2::supported, run: avx2::run::<1> },
+    Kernel { name: "AVX-512 x1", width: 16, cost: 172, supported: avx512::supported, run: avx512::run::<1> },
+    Kernel { name: "AVX-512 x2", width: 32, cost: 270, supported: avx512::supported, run: avx512::run::<2> },
 ];
 
 // These costs are estimates: a second stream should hide much of the first one's latency.
@@ -76,7 +80,7 @@ impl Usable {
     /// The kernel that should be first to finish the work.
     #[inline]
     fn fastest(work: pack::Work) -> Self {
-        let time = |kernel: &Kernel| work.span(kernel.width).saturating_mul(kernel.cost);
+        let time = |kernel: &Kernel| work.turns(kernel.width).saturating_mul(kernel.cost);
         let mut best = (Self(&PORTABLE), time(&PORTABLE));
         for kernel in KERNELS {
             let time = time(kernel);

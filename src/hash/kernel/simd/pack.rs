@@ -12,6 +12,7 @@ const BLANK: Lane = Lane { value: [0; 32], height: 0, steps: 0, chain: 0 };
 /// How many steps a set of lanes needs.
 #[derive(Clone, Copy)]
 pub(super) struct Work {
+    lanes: usize,
     total: u64,
     longest: u32,
 }
@@ -19,16 +20,32 @@ pub(super) struct Work {
 impl Work {
     #[inline]
     pub fn of(lanes: &[Lane]) -> Self {
-        lanes.iter().fold(Self { total: 0, longest: 0 }, |work, lane| Self {
-            total: work.total + u64::from(lane.steps),
-            longest: work.longest.max(lane.steps),
-        })
+        let (mut total, mut longest) = (0, 0);
+        for lane in lanes {
+            total += u64::from(lane.steps);
+            longest = lane.steps.max(longest);
+        }
+        Self { lanes: lanes.len(), total, longest }
     }
 
     /// How many steps a kernel with `width` slots has to take.
     #[inline]
-    pub fn span(self, width: usize) -> u64 {
+    pub fn turns(self, width: usize) -> u64 {
+        self.in_groups(width).unwrap_or(self.span(width))
+    }
+
+    /// The turns when packed.
+    #[inline]
+    fn span(self, width: usize) -> u64 {
         self.total.div_ceil(width as u64).max(self.longest.into())
+    }
+
+    /// The turns when run in place, a group at a time, if the lanes are equal and packing would save one turn at most.
+    #[inline]
+    fn in_groups(self, width: usize) -> Option<u64> {
+        let longest = u64::from(self.longest);
+        let turns = self.lanes.div_ceil(width) as u64 * longest;
+        (self.total == self.lanes as u64 * longest && turns <= self.span(width) + 1).then_some(turns)
     }
 }
 
@@ -38,16 +55,12 @@ pub(super) fn walk(kernel: Usable, prefix: &Prefix, lanes: &mut [Lane], work: Wo
     if work.total == 0 {
         return;
     }
-    // Equal lanes run where they are, unless a part-filled last group would waste more than packing costs.
-    let longest = u64::from(work.longest);
-    let in_groups = lanes.len().div_ceil(kernel.width()) as u64 * longest;
-    let span = work.span(kernel.width());
-    if work.total == lanes.len() as u64 * longest && in_groups <= span + 1 {
+    if work.in_groups(kernel.width()).is_some() {
         for group in lanes.chunks_mut(kernel.width()) {
             kernel.run(prefix, group, work.longest);
         }
     } else {
-        walk_packed(kernel, prefix, lanes, span);
+        walk_packed(kernel, prefix, lanes, work.span(kernel.width()));
     }
 }
 

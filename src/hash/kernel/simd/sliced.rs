@@ -1,62 +1,77 @@
 //! SHA-256 steps on vectors that hold the same word of many lanes.
 
-/// Defines `run` from the calling module's `WIDTH` and its vector functions: `splat`, `from_words`, `add`, `choose`,
-/// `majority`, the four sigmas, `load` and `store`.
+/// Defines `run` from the calling module's `WIDTH` and its vector functions: `splat`, `from_words`, `add`, `pin`,
+/// `choose`, `majority`, the four sigmas, `load` and `store`.
 ///
 /// A macro, because generic code cannot take its target features from a type parameter.
 macro_rules! define_run {
     ($features:literal) => {
+        /// Interleaves `N` groups of `WIDTH` lanes.
         #[target_feature(enable = $features)]
-        pub(super) fn run(prefix: &super::Prefix, lanes: &mut [Lane], steps: u32) {
+        pub(super) fn run<const N: usize>(prefix: &super::Prefix, lanes: &mut [Lane], steps: u32) {
             use super::super::constants::{IV256, K256, STEP_BITS};
 
             // Spare slots repeat the last lane, and are not stored.
-            let last = lanes.len() - 1;
-            let (mut heights, mut suffixes) = ([0; WIDTH], [0; WIDTH]);
-            for n in 0..WIDTH {
-                let lane = &lanes[n.min(last)];
-                (heights[n], suffixes[n]) = (lane.height, lane.suffix(prefix.domain));
+            let zero = splat(0);
+            let (mut value, mut height, mut suffix) = ([[zero; 8]; N], [zero; N], [zero; N]);
+            for n in 0..N {
+                let group = &lanes[(n * WIDTH).min(lanes.len() - 1)..];
+                let (mut heights, mut suffixes) = ([0; WIDTH], [0; WIDTH]);
+                for i in 0..WIDTH {
+                    let lane = &group[i.min(group.len() - 1)];
+                    (heights[i], suffixes[i]) = (lane.height, lane.suffix(prefix.domain));
+                }
+                (value[n], height[n], suffix[n]) = (load(group), from_words(heights), from_words(suffixes));
             }
-            let (mut height, suffix) = (from_words(heights), from_words(suffixes));
-            let mut value = load(lanes);
 
             for _ in 0..steps {
-                // Unrolled, so that the compiler folds the padding and hoists what depends only on the id.
-                let mut w = [splat(0); 16];
-                for i in 0..4 {
-                    w[i] = splat(prefix.words[i]);
+                let (mut w, mut state) = ([[zero; 16]; N], [[zero; 8]; N]);
+                for n in 0..N {
+                    for i in 0..4 {
+                        w[n][i] = splat(prefix.words[i]);
+                    }
+                    w[n][4] = height[n];
+                    w[n][5..13].copy_from_slice(&value[n]);
+                    w[n][13] = suffix[n];
+                    w[n][15] = splat(STEP_BITS);
+                    for i in 0..8 {
+                        state[n][i] = splat(prefix.state[i]);
+                    }
                 }
-                w[4] = height;
-                w[5..13].copy_from_slice(&value);
-                w[13] = suffix;
-                w[15] = splat(STEP_BITS);
-                let mut state = [splat(0); 8];
-                for i in 0..8 {
-                    state[i] = splat(prefix.state[i]);
+                super::sliced::rounds!(w, state, K256: 4 5 6 7 8 9 10 11 12 13 14 15);
+                // `black_box` keeps this a loop. Unrolled, it is twice the code, and slower on short walks.
+                for k in core::hint::black_box(&K256.as_chunks::<16>().0[1..]) {
+                    super::sliced::rounds!(w, state, k: 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31);
                 }
-                super::sliced::rounds!(w, state:
-                    4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33
-                    34 35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63
-                );
-                for i in 0..8 {
-                    value[i] = add(state[i], splat(IV256[i]));
+                for n in 0..N {
+                    for i in 0..8 {
+                        value[n][i] = add(state[n][i], splat(IV256[i]));
+                    }
+                    height[n] = add(height[n], splat(u32::MAX));
                 }
-                height = add(height, splat(u32::MAX));
             }
-            store(lanes, value);
+
+            for (group, value) in lanes.chunks_mut(WIDTH).zip(value) {
+                store(group, value);
+            }
         }
     };
 }
 
+/// Takes the numbered rounds in every group. Those from 16 on first extend the schedule.
 macro_rules! rounds {
-    ($w:ident, $state:ident: $($i:literal)*) => {$(
-        if $i >= 16 {
-            let older = add(add($w[$i % 16], small0($w[($i + 1) % 16])), $w[($i + 9) % 16]);
-            $w[$i % 16] = add(older, small1($w[($i + 14) % 16]));
+    ($w:ident, $state:ident, $k:ident: $($i:literal)*) => {$(
+        for (w, state) in $w.iter_mut().zip(&mut $state) {
+            if $i >= 16 {
+                let older = add(add(w[$i % 16], small0(w[($i + 1) % 16])), w[($i + 9) % 16]);
+                w[$i % 16] = add(older, small1(w[($i + 14) % 16]));
+            }
+            // Terms are added in the order in which they become ready, which the compiler would not keep.
+            let [a, b, c, d, e, f, g, h] = *state;
+            let early = pin(add(h, pin(add(w[$i % 16], splat($k[$i % 16])))));
+            let t1 = pin(add(pin(add(early, choose(e, f, g))), big1(e)));
+            *state = [pin(add(pin(add(t1, majority(a, b, c))), big0(a))), a, b, c, pin(add(d, t1)), e, f, g];
         }
-        let [a, b, c, d, e, f, g, h] = $state;
-        let t1 = add(add(add(h, add($w[$i % 16], splat(K256[$i]))), choose(e, f, g)), big1(e));
-        $state = [add(t1, add(majority(a, b, c), big0(a))), a, b, c, add(d, t1), e, f, g];
     )*};
 }
 
