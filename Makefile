@@ -1,0 +1,46 @@
+# `make demo` and `make test` are the two to know. Each part of the project keeps its own rules in scripts/*.mk.
+
+CARGO ?= cargo
+CFLAGS ?= -O2
+WARNINGS := -Wall -Wextra -Werror -pedantic
+BUILD := build
+
+.DEFAULT_GOAL := lib
+.PHONY: lib header test lint test-rust clean FORCE
+
+# Each part adds its targets to these.
+LINTS := lint-rust
+SUITES := test-rust
+
+include $(sort $(wildcard scripts/*.mk))
+
+# The static and dynamic libraries for this host, in build/lib.
+lib: $(BUILD)/lib/libwstack.a
+
+$(BUILD)/lib/libwstack.a: FORCE
+	$(CARGO) rustc --locked --release --lib --features ffi --crate-type staticlib,cdylib --target-dir $(BUILD)/cargo/host
+	@mkdir -p $(@D)
+	@cp -p $(BUILD)/cargo/host/release/libwstack.* $(@D)/ && rm -f $(@D)/libwstack.d
+
+# What a program that links the static library must link too.
+HOST_LIBS := -lpthread -ldl -lm
+
+header:
+	WSTACK_WRITE_HEADER=1 $(CARGO) test --locked --features ffi --test header
+
+test: lint $(SUITES)
+
+lint: $(LINTS)
+
+.PHONY: lint-rust
+lint-rust:
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --locked --all-targets --features ffi -- -D warnings
+	$(CARGO) clippy --locked --no-default-features --features ffi -- -D warnings
+	$(CARGO) clippy --locked --no-default-features -- -D warnings
+
+test-rust:
+	$(CARGO) test --locked --features ffi
+
+clean:
+	rm -rf $(BUILD) target

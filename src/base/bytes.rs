@@ -1,0 +1,63 @@
+//! Byte access with no panic path, which firmware builds must not contain.
+//!
+//! Callers check ranges that come from outside. A range that is wrong here is a bug, and test builds assert.
+
+/// Writes `bytes` at `at`.
+#[inline]
+pub(crate) fn put(buffer: &mut [u8], at: usize, bytes: &[u8]) {
+    match buffer.get_mut(at..).and_then(|rest| rest.get_mut(..bytes.len())) {
+        Some(part) => part.copy_from_slice(bytes),
+        None => debug_assert!(false, "write out of range"),
+    }
+}
+
+/// The `len` bytes at `at`.
+#[inline]
+pub(crate) fn part(buffer: &[u8], at: usize, len: usize) -> &[u8] {
+    let part = buffer.get(at..).and_then(|rest| rest.get(..len));
+    debug_assert!(part.is_some(), "read out of range");
+    part.unwrap_or_default()
+}
+
+/// The `len` bytes at `at`.
+#[inline]
+pub(crate) fn part_mut(buffer: &mut [u8], at: usize, len: usize) -> &mut [u8] {
+    let part = buffer.get_mut(at..).and_then(|rest| rest.get_mut(..len));
+    debug_assert!(part.is_some(), "write out of range");
+    part.unwrap_or_default()
+}
+
+/// The `N` bytes at `at`.
+#[inline]
+pub(crate) fn array<const N: usize>(buffer: &[u8], at: usize) -> &[u8; N] {
+    part(buffer, at, N).first_chunk().unwrap_or(const { &[0; N] })
+}
+
+#[inline]
+pub(crate) fn be16(buffer: &[u8], at: usize) -> u16 {
+    u16::from_be_bytes(*array(buffer, at))
+}
+
+#[inline]
+pub(crate) fn be32(buffer: &[u8], at: usize) -> u32 {
+    u32::from_be_bytes(*array(buffer, at))
+}
+
+/// Lays `parts` end to end. Bytes left over are zero.
+#[inline]
+pub(crate) fn join<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
+    let mut joined = [0; N];
+    let mut at = 0;
+    for part in parts {
+        put(&mut joined, at, part);
+        at += part.len();
+    }
+    joined
+}
+
+/// Clears a secret. Unlike `Zeroize` on bytes, this takes whole words at a time, so it suits the inner loops.
+#[inline]
+pub(crate) fn wipe(secret: &mut [u8]) {
+    secret.fill(0);
+    zeroize::optimization_barrier(secret);
+}

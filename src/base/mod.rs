@@ -1,0 +1,8 @@
+//! What every layer uses: errors, named values, working memory and streams.
+
+pub(crate) mod bytes;
+pub(crate) mod error;
+pub(crate) mod memory;
+pub(crate) mod messages;
+pub(crate) mod stream;
+pub(crate) mod values;

@@ -1,0 +1,214 @@
+//! Handles: a party placed in the caller's memory or on the heap, marked with its type and guarded against re-entry.
+
+use core::sync::atomic::{AtomicBool, Ordering};
+
+use super::args::{Out, call, check, items_mut};
+use super::config::{CounterHook, EngineHook, wstack_config};
+use super::library::{WSTACK_HEAP, wstack_result};
+use super::storage::Backing;
+use crate::base::bytes::wipe;
+use crate::base::error::{Error, Refusal, ensure};
+use crate::base::memory::Arena;
+use crate::frames::link::least_len;
+use crate::storage::layout::{Layout, Role};
+use crate::storage::recovery;
+use crate::{Device, Options, Params};
+
+/// A party, as the content of a handle.
+pub(super) trait Content: Sized {
+    /// The type that C points to.
+    type Opaque;
+    const MARK: u32;
+    const ROLE: Role;
+
+    fn new(backing: Backing) -> Self;
+    fn memory(layout: &Layout) -> usize;
+    fn tag_len(&self) -> usize;
+    fn next_frame(&mut self, frame: &mut [u8]) -> Result<usize, Error>;
+}
+
+/// The mark comes first, so it can be read through a pointer of the wrong type.
+#[repr(C, align(8))]
+pub(super) struct Handle<T> {
+    mark: u32,
+    busy: AtomicBool,
+    on_heap: bool,
+    counter: Option<CounterHook>,
+    engine: Option<EngineHook>,
+    party: T,
+}
+
+impl<T> Handle<T> {
+    pub const SIZE: usize = size_of::<Self>();
+}
+
+// The memory macros in `cbindgen.toml` allow this much for each handle.
+const _: () = {
+    let promised = if size_of::<usize>() > 4 { [2048, 2048] } else { [1536, 1088] };
+    assert!(
+        Handle::<super::pusher::Inner>::SIZE <= promised[0] && Handle::<super::validator::Inner>::SIZE <= promised[1]
+    );
+};
+
+/// Marks a handle as inside a call for as long as it lives.
+pub(super) struct Entered<T>(*mut Handle<T>);
+
+impl<T: Content> Entered<T> {
+    pub unsafe fn new(handle: *mut T::Opaque) -> Result<Self, Error> {
+        let handle = handle.cast::<Handle<T>>();
+        check(handle)?;
+        ensure(unsafe { (*handle).mark } == T::MARK, Error::WrongHandle)?;
+        let busy = unsafe { &(*handle).busy };
+        #[cfg(target_has_atomic = "8")]
+        ensure(!busy.swap(true, Ordering::Acquire), Error::Reentered)?;
+        #[cfg(not(target_has_atomic = "8"))]
+        {
+            // The M0 has no swap. This still catches a callback or an interrupt that runs to completion.
+            ensure(!busy.load(Ordering::Acquire), Error::Reentered)?;
+            busy.store(true, Ordering::SeqCst);
+        }
+        Ok(Self(handle))
+    }
+
+    pub fn party(&mut self) -> &mut T {
+        unsafe { &mut (*self.0).party }
+    }
+}
+
+impl<T> Drop for Entered<T> {
+    fn drop(&mut self) {
+        unsafe { (*self.0).busy.store(false, Ordering::Release) }
+    }
+}
+
+/// Runs one call on a handle.
+#[inline]
+pub(super) unsafe fn with<T: Content>(
+    handle: *mut T::Opaque,
+    body: impl FnOnce(&mut T) -> Result<(), Error>,
+) -> wstack_result {
+    call(|| body(unsafe { Entered::<T>::new(handle) }?.party()))
+}
+
+/// Runs one call on a handle and its successor.
+#[inline]
+pub(super) unsafe fn with_next<T: Content>(
+    (handle, next): (*mut T::Opaque, *mut T::Opaque),
+    body: impl FnOnce(&mut T, &T) -> Result<(), Error>,
+) -> wstack_result {
+    unsafe {
+        with(handle, |party: &mut T| {
+            ensure(handle != next, Error::WrongSuccessor)?;
+            body(party, Entered::<T>::new(next)?.party())
+        })
+    }
+}
+
+/// Places a party, and has `start` create or open it there.
+#[inline]
+pub(super) unsafe fn place<T: Content>(
+    config: *const wstack_config,
+    creating: Option<&Params>,
+    out: *mut *mut T::Opaque,
+    start: impl FnOnce(&mut T, &mut Options<'static, '_>) -> Result<(), Refusal>,
+) -> Result<(), Refusal> {
+    let (config, out) = unsafe { (wstack_config::read(config)?, Out::new(out)?) };
+    let mut options = unsafe { config.options() }?;
+    let on_heap = config.flags & WSTACK_HEAP != 0;
+    let mut handle = config.memory.cast::<Handle<T>>();
+    if on_heap {
+        ensure(cfg!(feature = "std"), Error::Unsupported)?;
+    } else {
+        check(handle)?;
+        let Some(rest) = config.memory_size.checked_sub(Handle::<T>::SIZE) else {
+            let needed = unsafe { memory_needed::<T>(config, creating) }?;
+            return Err(Refusal { error: Error::MemoryTooSmall, needed: needed as u64 });
+        };
+        options.arena = Arena::borrowed(unsafe { items_mut(handle.add(1).cast(), rest) }?);
+    }
+    let backing = unsafe { config.backing(T::ROLE, creating) }?;
+    if on_heap {
+        handle = allocate();
+    }
+
+    // Field by field, so that the whole is never on the stack.
+    unsafe {
+        (&raw mut (*handle).mark).write(0);
+        (&raw mut (*handle).busy).write(AtomicBool::new(false));
+        (&raw mut (*handle).on_heap).write(on_heap);
+        (&raw mut (*handle).counter).write(config.counter());
+        (&raw mut (*handle).engine).write(config.engine());
+        (&raw mut (*handle).party).write(T::new(backing));
+        options.counter = (*handle).counter.as_mut().map(|counter| counter as _);
+        options.engine = (*handle).engine.as_ref().map(|engine| engine as _);
+    }
+    if let Err(mut refusal) = start(unsafe { &mut (*handle).party }, &mut options) {
+        unsafe { destroy(handle) };
+        if refusal.error == Error::MemoryTooSmall {
+            refusal.needed += Handle::<T>::SIZE as u64;
+        }
+        return Err(refusal);
+    }
+    unsafe { (*handle).mark = T::MARK };
+    out.set(handle.cast());
+    Ok(())
+}
+
+/// For memory with no room even for the handle, which would otherwise find this out itself.
+#[inline(never)]
+unsafe fn memory_needed<T: Content>(config: &wstack_config, creating: Option<&Params>) -> Result<usize, Refusal> {
+    let backing = unsafe { config.backing(T::ROLE, creating) }?;
+    let layout = match creating {
+        Some(params) => Layout::divide(T::ROLE, params, &backing.geometry(), config.ring_size)?,
+        None => recovery::stored_layout(backing, T::ROLE)?,
+    };
+    Ok(Handle::<T>::SIZE + T::memory(&layout))
+}
+
+fn allocate<T>() -> *mut Handle<T> {
+    #[cfg(feature = "std")]
+    return Box::into_raw(Box::<Handle<T>>::new_uninit()).cast();
+    #[cfg(not(feature = "std"))]
+    core::ptr::null_mut()
+}
+
+unsafe fn destroy<T>(handle: *mut Handle<T>) {
+    unsafe {
+        let on_heap = (*handle).on_heap;
+        (&raw mut (*handle).party).drop_in_place();
+        wipe(core::slice::from_raw_parts_mut(handle.cast(), Handle::<T>::SIZE));
+        if on_heap {
+            #[cfg(feature = "std")]
+            drop(Box::from_raw(handle.cast::<core::mem::MaybeUninit<Handle<T>>>()));
+        }
+    }
+}
+
+pub(super) unsafe fn close<T: Content>(handle: *mut T::Opaque) -> wstack_result {
+    call(|| unsafe {
+        core::mem::forget(Entered::<T>::new(handle)?);
+        destroy(handle.cast::<Handle<T>>());
+        Ok(())
+    })
+}
+
+#[inline]
+pub(super) unsafe fn next_frame<T: Content>(
+    handle: *mut T::Opaque,
+    frame: *mut u8,
+    max_len: usize,
+    len: *mut usize,
+) -> wstack_result {
+    unsafe {
+        with(handle, |party: &mut T| {
+            let (frame, len) = (items_mut(frame, max_len.min(crate::MAX_FRAME_LEN))?, Out::new(len)?);
+            let written = party.next_frame(frame);
+            match written {
+                Ok(written) => len.set(written),
+                Err(Error::BufferTooSmall) => len.set(least_len(party.tag_len())),
+                Err(_) => {}
+            }
+            written.map(drop)
+        })
+    }
+}

@@ -1,0 +1,54 @@
+//! Result codes, constants and the calls that need no handle.
+
+use core::ffi::c_char;
+
+use crate::base::messages;
+use crate::frames::link::MAX_FRAME_LEN;
+use crate::scheme::keys::{RECEIPT_LEN, VALIDATOR_KEY_LEN};
+
+/// `WSTACK_OK`, or one of `wstack_error`.
+pub type wstack_result = i32;
+
+/// Success.
+pub const WSTACK_OK: wstack_result = 0;
+
+/// The size of a validator key.
+pub const WSTACK_VALIDATOR_KEY_LEN: usize = 76;
+/// The size of a receipt.
+pub const WSTACK_RECEIPT_LEN: usize = 76;
+/// No frame is longer than this, whatever the parameters. The plan gives the longest for yours.
+pub const WSTACK_MAX_FRAME_LEN: usize = 2118;
+
+const _: () = assert!(WSTACK_VALIDATOR_KEY_LEN == VALIDATOR_KEY_LEN && WSTACK_RECEIPT_LEN == RECEIPT_LEN);
+const _: () = assert!(WSTACK_MAX_FRAME_LEN == MAX_FRAME_LEN);
+
+/// Flag for a config or a case: take memory from the heap instead of from the caller. Hosts only.
+pub const WSTACK_HEAP: u32 = 1;
+/// Flag for params or a case: accept a width and kappa of less than 128 bits.
+pub const WSTACK_INSECURE_FOR_TESTS: u32 = 2;
+/// Flag for a case: the pusher was asked for its receipt and gave none that is valid.
+pub const WSTACK_PUSHER_REFUSED: u32 = 4;
+
+/// The library's version, such as "1.0.0".
+#[unsafe(no_mangle)]
+pub extern "C" fn wstack_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}
+
+/// What a result code means, as static text.
+#[unsafe(no_mangle)]
+pub extern "C" fn wstack_result_message(result: wstack_result) -> *const c_char {
+    if result == WSTACK_OK { c"success" } else { messages::message(result) }.as_ptr()
+}
+
+/// Fills a seed or link key from the operating system. Hosts only.
+///
+/// cbindgen:ptrs-as-arrays=[[secret;32]]
+#[cfg(feature = "std")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_random(secret: *mut u8) -> wstack_result {
+    super::args::call(|| {
+        let secret = unsafe { super::args::Out::new(secret.cast::<[u8; 32]>()) }?;
+        crate::Seed::random().map(|seed| secret.set(seed.0))
+    })
+}

@@ -1,0 +1,269 @@
+//! The pusher's calls.
+
+use super::args::{Out, OutStruct, call_sized, items, value};
+use super::config::wstack_config;
+use super::handle::{self, Content, with, with_next};
+use super::library::wstack_result;
+use super::params::wstack_params;
+use super::reports::{wstack_event, wstack_health, wstack_info, wstack_outcome, wstack_progress};
+use super::storage::Backing;
+use super::stream::{self, wstack_sink};
+use crate::storage::layout::{Layout, Role};
+use crate::{Error, Pusher};
+
+/// A pusher.
+pub struct wstack_pusher;
+
+pub(super) type Inner = Pusher<'static, Backing>;
+
+impl Content for Inner {
+    type Opaque = wstack_pusher;
+    const MARK: u32 = u32::from_be_bytes(*b"WSpu");
+    const ROLE: Role = Role::Pusher;
+
+    #[inline]
+    fn new(backing: Backing) -> Self {
+        Pusher::new(backing)
+    }
+
+    fn memory(layout: &Layout) -> usize {
+        crate::pusher::memory(layout)
+    }
+
+    fn tag_len(&self) -> usize {
+        self.party.link.tag_len.into()
+    }
+
+    fn next_frame(&mut self, frame: &mut [u8]) -> Result<usize, Error> {
+        Pusher::next_frame(self, frame)
+    }
+}
+
+/// Starts a new fabric, and with it a pusher, on storage that holds no pairing. `wstack_pusher_work` makes it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_fabric_create(
+    config: *const wstack_config,
+    params: *const wstack_params,
+    pusher: *mut *mut wstack_pusher,
+    needed: *mut u64,
+) -> wstack_result {
+    unsafe {
+        call_sized(needed, || {
+            let params = wstack_params::read(params)?;
+            handle::place(config, Some(&params), pusher, |party: &mut Inner, options| {
+                party.create_in_place(&params, options)
+            })
+        })
+    }
+}
+
+/// Carries on from whatever was last stored. A pending push is queued again, byte for byte; an unfinished fabric is
+/// started again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_open(
+    config: *const wstack_config,
+    pusher: *mut *mut wstack_pusher,
+    needed: *mut u64,
+) -> wstack_result {
+    unsafe { call_sized(needed, || handle::place(config, None, pusher, Inner::open_in_place)) }
+}
+
+/// Wipes the secrets and frees the handle. Everything is durable already, so a reset does no harm either.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_close(pusher: *mut wstack_pusher) -> wstack_result {
+    unsafe { handle::close::<Inner>(pusher) }
+}
+
+/// Makes more of the fabric, in about `budget` hashes and at least 32. Call it until it is done.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_work(
+    pusher: *mut wstack_pusher,
+    budget: u32,
+    progress: *mut wstack_progress,
+) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = OutStruct::new(progress)?;
+            party.work(budget).map(|value| out.clear().fill(&value))
+        })
+    }
+}
+
+/// Writes the pusher key, for a validator that loads it from a file instead of over the link.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_export_key(
+    pusher: *mut wstack_pusher,
+    sink: *const wstack_sink,
+) -> wstack_result {
+    unsafe { with(pusher, |party: &mut Inner| party.export_key(&mut stream::sink(sink)?)) }
+}
+
+/// Binds the fabric to one validator key for good, and pushes the opening. The two parties must confirm the pairing id
+/// out of band before they rely on the pairing.
+///
+/// cbindgen:ptrs-as-arrays=[[pairing_id;32]]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_pair(
+    pusher: *mut wstack_pusher,
+    validator_key: *const u8,
+    len: usize,
+    pairing_id: *mut u8,
+) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = Out::new(pairing_id.cast())?;
+            party.pair(items(validator_key, len)?).map(|value| out.set(value))
+        })
+    }
+}
+
+/// Signs a document (BWS) or proposes it (MAWS), and gives its depth. Once this returns the push is stored: it can be
+/// re-sent, but never replaced or cancelled.
+///
+/// cbindgen:ptrs-as-arrays=[[digest;32]]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_push(pusher: *mut wstack_pusher, digest: *const u8, depth: *mut u32) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = Out::new(depth)?;
+            party.push(value(digest)?).map(|value| out.set(value))
+        })
+    }
+}
+
+/// Takes one frame from the validator. A frame that is refused changes nothing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_receive(
+    pusher: *mut wstack_pusher,
+    frame: *const u8,
+    len: usize,
+    event: *mut wstack_event,
+) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = OutStruct::new(event)?;
+            party.receive(items(frame, len)?).map(|value| out.clear().fill_for_pusher(&value))
+        })
+    }
+}
+
+/// Gives the next frame for the validator; `*len` is 0 if there is none. `max_len` is the most that the link takes just
+/// now. It must be at least 7 more than the tag: if not, `*len` is set to that.
+///
+/// A verdict or commitment that has arrived is pushed here, so this can write to the storage.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_next_frame(
+    pusher: *mut wstack_pusher,
+    frame: *mut u8,
+    max_len: usize,
+    len: *mut usize,
+) -> wstack_result {
+    unsafe { handle::next_frame::<Inner>(pusher, frame, max_len, len) }
+}
+
+/// Call this when the validator has been silent for a while. It queues whatever will get the round moving, and does
+/// nothing when nothing is awaited from the link. Past the retry limit it fails with `WSTACK_ERROR_TIMEOUT`, once.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_resend(pusher: *mut wstack_pusher) -> wstack_result {
+    unsafe { with(pusher, |party: &mut Inner| party.resend()) }
+}
+
+/// The party's state, and what it is waiting for.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_info(pusher: *mut wstack_pusher, info: *mut wstack_info) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = OutStruct::new(info)?;
+            party.info().map(|value| out.clear().fill(&value))
+        })
+    }
+}
+
+/// The acknowledged entry at `depth`. The pusher's log keeps the newest entries that fit in its storage.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_history(
+    pusher: *mut wstack_pusher,
+    depth: u32,
+    outcome: *mut wstack_outcome,
+) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = OutStruct::new(outcome)?;
+            party.history(depth).map(|value| out.clear().fill(&value))
+        })
+    }
+}
+
+/// Sets `*matches` to 1 if the acknowledged entry at `depth` is this document, or under RWS the validator's commitment
+/// to it, and otherwise to 0.
+///
+/// cbindgen:ptrs-as-arrays=[[digest;32]]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_verify(
+    pusher: *mut wstack_pusher,
+    depth: u32,
+    digest: *const u8,
+    matches: *mut u32,
+) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = Out::new(matches)?;
+            party.verify(depth, value(digest)?).map(u32::from).map(|value| out.set(value))
+        })
+    }
+}
+
+/// Queues an offer of `next`, a created pusher on other storage, as the next pairing. Signing goes on meanwhile. The
+/// offer is not stored or re-sent: repeat it until `next` is asked to pair.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_offer(pusher: *mut wstack_pusher, next: *mut wstack_pusher) -> wstack_result {
+    unsafe { with_next((pusher, next), |party: &mut Inner, next| party.offer(next)) }
+}
+
+/// Pushes a renewal that names `next`, which must be paired. If the validator approves, this pairing closes. Under
+/// RWS, call it between an acknowledgement and the next frame out to go ahead of a waiting commitment.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_renew(
+    pusher: *mut wstack_pusher,
+    next: *mut wstack_pusher,
+    depth: *mut u32,
+) -> wstack_result {
+    unsafe {
+        with_next((pusher, next), |party: &mut Inner, next| {
+            let out = Out::new(depth)?;
+            party.renew(next).map(|depth| out.set(depth))
+        })
+    }
+}
+
+/// Freezes the pusher, then writes its receipt for a judge.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_export_receipt(
+    pusher: *mut wstack_pusher,
+    sink: *const wstack_sink,
+) -> wstack_result {
+    unsafe { with(pusher, |party: &mut Inner| party.export_receipt(&mut stream::sink(sink)?)) }
+}
+
+/// Stops the stack from growing, durably, until it is unfrozen.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_freeze(pusher: *mut wstack_pusher) -> wstack_result {
+    unsafe { with(pusher, |party: &mut Inner| party.freeze()) }
+}
+
+/// Lifts a freeze. Wait for the ruling: later rounds give the validator the means to rewrite the disputed depth.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_unfreeze(pusher: *mut wstack_pusher) -> wstack_result {
+    unsafe { with(pusher, |party: &mut Inner| party.unfreeze()) }
+}
+
+/// Reads the whole store and makes good what it can. Other damage is an error that names it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn wstack_pusher_check(pusher: *mut wstack_pusher, health: *mut wstack_health) -> wstack_result {
+    unsafe {
+        with(pusher, |party: &mut Inner| {
+            let out = OutStruct::new(health)?;
+            party.check().map(|value| out.clear().fill(&value))
+        })
+    }
+}

@@ -1,0 +1,59 @@
+//! The eight messages and where their parts lie, in words.
+
+use core::ops::Range;
+
+use crate::scheme::entry::Entry;
+use crate::scheme::params::MAX_KAPPA;
+
+pub(crate) const WORD: usize = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Message {
+    /// An entry and its elements.
+    Push = 0,
+    /// A piece of the pusher key. The depth field numbers the piece.
+    KeyPiece = 1,
+    /// The parameters and fingerprint of a proposed next pairing.
+    Offer = 2,
+    /// The pusher's list of the words of a reply that it lacks.
+    ReplyWanted = 3,
+    /// An acknowledgement, its check bytes, and then any verdict or commitment for the next depth.
+    Reply = 4,
+    /// The validator key.
+    Hello = 5,
+    /// The validator's lists of the words that it lacks.
+    PushWanted = 6,
+    KeyPieceWanted = 7,
+}
+
+impl Message {
+    pub fn from_code(code: u8) -> Self {
+        use Message::*;
+        [Push, KeyPiece, Offer, ReplyWanted, Reply, Hello, PushWanted, KeyPieceWanted][usize::from(code & 7)]
+    }
+
+    pub fn is_from_pusher(self) -> bool {
+        (self as u8) < Self::Reply as u8
+    }
+}
+
+pub(crate) const ENTRY_WORDS: usize = Entry::LEN / WORD;
+pub(crate) const ELEMENT_WORDS: usize = 32 / WORD;
+pub(crate) const MOST_WORDS: usize = push_words(MAX_KAPPA);
+
+/// The words of a push of `elements`. Also where the element of that number starts.
+pub(crate) const fn push_words(elements: usize) -> usize {
+    ENTRY_WORDS + elements * ELEMENT_WORDS
+}
+
+/// The elements that lie wholly within some words of a push.
+pub(crate) fn whole_elements(words: &Range<usize>) -> Range<usize> {
+    let first = words.start.saturating_sub(ENTRY_WORDS).div_ceil(ELEMENT_WORDS);
+    first..(words.end.saturating_sub(ENTRY_WORDS) / ELEMENT_WORDS).max(first)
+}
+
+pub(crate) const REPLY_LEN: usize = 68;
+pub(crate) const REPLY_CHECK_AT: usize = 32;
+pub(crate) const REPLY_BODY_AT: usize = 36;
+pub(crate) const REPLY_ACKNOWLEDGEMENT: Range<usize> = 0..REPLY_BODY_AT / WORD;
+pub(crate) const REPLY_BODY: Range<usize> = REPLY_BODY_AT / WORD..REPLY_LEN / WORD;

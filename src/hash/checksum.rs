@@ -1,0 +1,108 @@
+//! The CRC that leads every stored record. At these lengths it mends one wrong bit and detects up to four.
+
+use crc::{CRC_24_FLEXRAY_A, Crc, Table};
+
+pub(crate) const LEN: usize = 3;
+
+// Sixteen tables are 16 KiB, which firmware cannot spare.
+const TABLES: usize = if cfg!(target_os = "none") { 1 } else { 16 };
+
+static CRC: Crc<u32, Table<TABLES>> = Crc::<u32, Table<TABLES>>::new(&CRC_24_FLEXRAY_A);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Condition {
+    Intact,
+    Mended,
+    Damaged,
+}
+
+/// Fills in a record's first three bytes from the rest.
+#[inline]
+pub(crate) fn protect(record: &mut [u8]) {
+    if let Some((field, data)) = record.split_first_chunk_mut::<LEN>() {
+        let [_, crc @ ..] = CRC.checksum(data).to_be_bytes();
+        *field = crc;
+    }
+}
+
+#[inline]
+pub(crate) fn is_intact(record: &[u8]) -> bool {
+    syndrome(record) == 0
+}
+
+/// Checks a record, and puts one flipped bit right.
+#[inline]
+pub(crate) fn mend(record: &mut [u8]) -> Condition {
+    match syndrome(record) {
+        0 => Condition::Intact,
+        syndrome => flip_back(record, syndrome),
+    }
+}
+
+#[inline]
+fn syndrome(record: &[u8]) -> u32 {
+    match record.split_first_chunk::<LEN>() {
+        Some((&[a, b, c], data)) => CRC.checksum(data) ^ u32::from_be_bytes([0, a, b, c]),
+        None => u32::MAX,
+    }
+}
+
+/// A flip `n` bits from the end of data ‖ CRC has the syndrome x^n modulo the polynomial.
+#[cold]
+fn flip_back(record: &mut [u8], syndrome: u32) -> Condition {
+    let Some((field, data)) = record.split_at_mut_checked(LEN) else { return Condition::Damaged };
+    let mut power = 1;
+    for byte in field.iter_mut().rev().chain(data.iter_mut().rev()) {
+        for bit in 0..8 {
+            if power == syndrome {
+                *byte ^= 1 << bit;
+                return Condition::Mended;
+            }
+            power <<= 1;
+            if power >> 24 != 0 {
+                power ^= 1 << 24 | CRC_24_FLEXRAY_A.poly;
+            }
+        }
+    }
+    Condition::Damaged
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RECORD_LENGTHS: [usize; 5] = [8, 35, 40, 56, 88];
+
+    #[test]
+    fn mends_any_one_bit_and_detects_any_two() {
+        for len in RECORD_LENGTHS {
+            let mut record: Vec<u8> = (0..len).map(|i| (i * 37) as u8).collect();
+            protect(&mut record);
+            for first in 0..len * 8 {
+                let mut once = record.clone();
+                once[first / 8] ^= 1 << (first % 8);
+                for second in 0..first {
+                    let mut twice = once.clone();
+                    twice[second / 8] ^= 1 << (second % 8);
+                    assert_eq!(mend(&mut twice), Condition::Damaged);
+                }
+                assert_eq!(mend(&mut once), Condition::Mended);
+                assert_eq!(once, record);
+            }
+        }
+    }
+
+    #[test]
+    fn blank_flash_is_no_record_even_with_a_flipped_bit() {
+        for len in RECORD_LENGTHS {
+            for blank in [0x00, 0xff] {
+                assert_eq!(mend(&mut vec![blank; len]), Condition::Damaged);
+                for bit in 0..len * 8 {
+                    let mut record = vec![blank; len];
+                    record[bit / 8] ^= 1 << (bit % 8);
+                    assert_eq!(mend(&mut record), Condition::Damaged, "{len} bytes of {blank}, bit {bit}");
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! What the pusher and the validator have in common: the stored stack, the rules of a round, and the link.
+
+pub(crate) mod history;
+mod lifecycle;
+pub(crate) mod options;
+pub(crate) mod report;
+pub(crate) mod round;
+
+use crate::base::error::{Error, ensure};
+use crate::base::values::{Fingerprint, PairingId, Seed};
+use crate::frames::link::Link;
+use crate::hash::step::HashEngine;
+use crate::scheme::keys::ValidatorKey;
+use crate::scheme::params::{ParamSet, Params, Protocol};
+use crate::storage::device::Device;
+use crate::storage::state::{ANCHOR, FINGERPRINT, FROZEN, STAGE};
+use crate::storage::store::Store;
+use report::Stage;
+
+pub(crate) struct Party<'a, D> {
+    pub store: Store<'a, D>,
+    pub link: Link,
+    pub params: Params,
+    pub seed: Seed,
+    pub engine: Option<&'a dyn HashEngine>,
+    /// Re-sends since the peer was last heard.
+    retries: u32,
+    retry_limit: u32,
+}
+
+impl<D: Device> Party<'_, D> {
+    /// A party that is yet to be created or opened. That happens in place, which keeps it off a firmware's stack.
+    #[inline]
+    pub const fn new(device: D) -> Self {
+        Self {
+            store: Store::new(device),
+            link: Link::UNSET,
+            params: Params { protocol: Protocol::Bws, set: ParamSet::DEFAULT, max_depth: 0, length: 0, spacing: 0 },
+            seed: Seed([0; 32]),
+            engine: None,
+            retries: 0,
+            retry_limit: 0,
+        }
+    }
+
+    pub fn stage(&self) -> Stage {
+        match self.store.state.get(STAGE)[0] {
+            1 => Stage::Creating,
+            2 => Stage::Pairing,
+            3 => Stage::Running,
+            _ => Stage::Closed,
+        }
+    }
+
+    pub fn set_stage(&mut self, stage: Stage) {
+        self.store.state.set(STAGE, &[stage as u8]);
+    }
+
+    pub fn is_frozen(&self) -> bool {
+        self.store.state.get(FROZEN)[0] != 0
+    }
+
+    pub fn set_frozen(&mut self, frozen: bool) -> Result<(), Error> {
+        self.created()?;
+        if frozen == self.is_frozen() {
+            return Ok(());
+        }
+        self.store.state.set(FROZEN, &[frozen.into()]);
+        self.store.commit()
+    }
+
+    pub fn created(&self) -> Result<(), Error> {
+        self.store.usable()?;
+        ensure(self.stage() != Stage::Creating, Error::StillCreating)
+    }
+
+    pub fn paired(&self) -> Result<(), Error> {
+        self.created()?;
+        ensure(self.stage() != Stage::Pairing, Error::NotPaired)
+    }
+
+    /// Checks that the peer's key may be taken.
+    pub fn pairing(&self) -> Result<(), Error> {
+        self.created()?;
+        ensure(self.stage() == Stage::Pairing, Error::AlreadyPaired)?;
+        ensure(!self.is_frozen(), Error::Frozen)
+    }
+
+    /// Checks that the stack may grow.
+    pub fn running(&self) -> Result<(), Error> {
+        self.paired()?;
+        ensure(self.stage() == Stage::Running, Error::Closed)?;
+        ensure(!self.is_frozen(), Error::Frozen)
+    }
+
+    pub fn fingerprint(&self) -> Fingerprint {
+        Fingerprint(*self.store.state.get(FINGERPRINT))
+    }
+
+    pub fn validator_key(&self) -> ValidatorKey {
+        let Params { protocol, max_depth, .. } = self.params;
+        ValidatorKey { protocol, max_depth, fingerprint: self.fingerprint(), anchor: *self.store.state.get(ANCHOR) }
+    }
+
+    pub fn pairing_id(&self) -> PairingId {
+        self.validator_key().pairing_id()
+    }
+
+    /// The id of `next`, if it can succeed this pairing. It comes from the party's own handle, so it is built on the
+    /// party's own new key.
+    pub fn successor_id<E: Device>(&self, next: &Party<E>) -> Result<PairingId, Error> {
+        ensure(self.link.keyed, Error::LinkKeyRequired)?;
+        ensure(next.running().is_ok() && next.fingerprint() != self.fingerprint(), Error::WrongSuccessor)?;
+        Ok(next.pairing_id())
+    }
+
+    pub fn heard_peer(&mut self) {
+        self.retries = 0;
+    }
+
+    /// Counts a re-send. Failing starts the count again, so the caller can carry on later.
+    pub fn count_retry(&mut self) -> Result<(), Error> {
+        if self.retry_limit != 0 && self.retries >= self.retry_limit {
+            self.retries = 0;
+            return Err(Error::Timeout);
+        }
+        self.retries = self.retries.saturating_add(1);
+        Ok(())
+    }
+}

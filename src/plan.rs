@@ -1,0 +1,73 @@
+//! From parameters to the sizes that a product needs.
+
+use crate::base::error::Error;
+use crate::evidence::format::{self, Head};
+use crate::frames::link::{LEAST_TAG, unfragmented_len};
+use crate::frames::message::{REPLY_BODY, push_words};
+use crate::scheme::keys;
+use crate::scheme::params::Params;
+use crate::storage::device::Geometry;
+use crate::storage::layout::{Layout, Role};
+use crate::{judge, pusher, validator};
+
+/// What one party needs, in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Needs {
+    /// Storage with the recommended ring and a log that holds the pairing's whole life.
+    pub storage: u64,
+    /// The least storage that works. Flash wears fast, and the validator's log needs trimming often.
+    pub least_storage: u64,
+    /// The recommended ring.
+    pub ring: u32,
+    /// The least ring that works.
+    pub least_ring: u32,
+    /// Working memory, with the recommended ring or a smaller one.
+    pub memory: usize,
+}
+
+/// The sizes that follow from parameters, in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The pusher's storage and memory.
+    pub pusher: Needs,
+    /// The validator's storage and memory.
+    pub validator: Needs,
+    /// A judge's working memory.
+    pub judge_memory: usize,
+    /// The pusher key.
+    pub pusher_key: u32,
+    /// The longest push in one frame, with a 4-byte tag.
+    pub push_frame: u32,
+    /// An acknowledgement and a verdict or commitment in one frame, with a 4-byte tag.
+    pub reply_frame: u32,
+    /// Evidence at the greatest depth.
+    pub evidence: u64,
+}
+
+impl Params {
+    /// Sizes for storage of this geometry, whose own size is ignored. For files, pass `Geometry::rewritable(0)`.
+    pub fn plan(&self, geometry: &Geometry) -> Result<Plan, Error> {
+        let needs = |role, memory: fn(&Layout) -> usize| {
+            let layout = Layout::recommended(role, self, geometry)?;
+            let least_ring = layout.least_sectors() * layout.sector;
+            Ok::<_, Error>(Needs {
+                storage: layout.ring_len() + layout.whole_log_len(self) + layout.fabric_len(self),
+                least_storage: u64::from(least_ring) + layout.least_beside_ring(self),
+                ring: layout.ring_len() as u32,
+                least_ring,
+                memory: memory(&layout),
+            })
+        };
+        Ok(Plan {
+            pusher: needs(Role::Pusher, pusher::memory)?,
+            validator: needs(Role::Validator, validator::memory)?,
+            judge_memory: judge::memory(self.set),
+            pusher_key: keys::pusher_key_len(self.set),
+            push_frame: unfragmented_len(push_words(self.set.kappa() as usize), LEAST_TAG) as u32,
+            reply_frame: unfragmented_len(REPLY_BODY.end, LEAST_TAG) as u32,
+            evidence: Head::LEN as u64 + format::stack_len(self.max_depth, self.set.width()),
+        })
+    }
+}

@@ -1,0 +1,139 @@
+//! The pusher: the party that holds the fabric.
+
+mod creation;
+mod elements;
+mod exchange;
+mod pairing;
+#[cfg(feature = "std")]
+mod parallel;
+mod records;
+mod round;
+#[cfg(test)]
+mod tests;
+
+use crate::base::error::{Error, Refusal};
+use crate::base::memory::Buffer;
+use crate::base::values::{Depth, Fingerprint};
+use crate::frames::message::{WORD, push_words};
+use crate::party::Party;
+use crate::party::options::Options;
+use crate::party::report::{Info, Stage, Waiting};
+use crate::scheme::keys::Header;
+use crate::scheme::params::{ParamSet, Params};
+use crate::storage::checkpoints::GROUP;
+use crate::storage::device::Device;
+use crate::storage::heights::{self, Heights};
+use crate::storage::layout::{Layout, Role};
+use crate::storage::state::HELD_DEPTH;
+use creation::Creation;
+use exchange::Exchange;
+
+/// The party that holds the fabric. It signs under BWS, proposes under MAWS and certifies under RWS.
+///
+/// 1. [`create`](Self::create), then [`work`](Self::work) until it is done; later, [`open`](Self::open).
+/// 2. Give the validator the fingerprint out of band, and [`pair`](Self::pair) with its key.
+/// 3. [`push`](Self::push) digests (BWS, MAWS), and pass every frame from the link to [`receive`](Self::receive).
+/// 4. After each call, send what [`next_frame`](Self::next_frame) gives. When a timer fires, [`resend`](Self::resend).
+///
+/// Everything is durable by the time a call returns, so dropping it is all there is to closing it.
+pub struct Pusher<'a, D> {
+    pub(crate) party: Party<'a, D>,
+    heights: Heights<'a>,
+    /// The pending push. Before that, the chains being created, and then a piece of the key.
+    outgoing: Buffer<'a>,
+    exchange: Exchange,
+    creation: Creation,
+}
+
+pub(crate) fn memory(layout: &Layout) -> usize {
+    layout.memory() + Heights::memory(layout.set) + outgoing_len(layout.set)
+}
+
+fn outgoing_len(set: ParamSet) -> usize {
+    (WORD * push_words(set.kappa() as usize)).max(32 * GROUP as usize)
+}
+
+impl<'a, D: Device> Pusher<'a, D> {
+    /// Starts a new fabric on storage that holds no pairing. [`work`](Self::work) makes it.
+    pub fn create(device: D, params: &Params, mut options: Options<'a, '_>) -> Result<Self, Refusal> {
+        let mut pusher = Self::new(device);
+        pusher.create_in_place(params, &mut options)?;
+        Ok(pusher)
+    }
+
+    /// Carries on from whatever was last stored. A pending push is queued again, byte for byte; an unfinished fabric is
+    /// started again.
+    pub fn open(device: D, mut options: Options<'a, '_>) -> Result<Self, Refusal> {
+        let mut pusher = Self::new(device);
+        pusher.open_in_place(&mut options)?;
+        Ok(pusher)
+    }
+
+    #[inline]
+    pub(crate) const fn new(device: D) -> Self {
+        Self {
+            party: Party::new(device),
+            heights: Heights(Buffer::empty()),
+            outgoing: Buffer::empty(),
+            exchange: Exchange::IDLE,
+            creation: Creation::new(),
+        }
+    }
+
+    pub(crate) fn create_in_place(&mut self, params: &Params, options: &mut Options<'a, '_>) -> Result<(), Refusal> {
+        params.check_capacity()?;
+        let header = Header::derive(params.set, params.length, options.seed);
+        self.party.create(Role::Pusher, (params, &header, &Fingerprint([0; 32])), options, memory)?;
+        Ok(self.take_memory(options)?)
+    }
+
+    pub(crate) fn open_in_place(&mut self, options: &mut Options<'a, '_>) -> Result<(), Refusal> {
+        self.party.open(Role::Pusher, options, memory, heights::tally)?;
+        self.take_memory(options)?;
+        self.heights.load(&mut self.party.store, self.party.params.length)?;
+        if self.party.stage() != Stage::Creating {
+            self.party.link.bind(&self.party.fingerprint());
+        }
+        Ok(self.resume_round()?)
+    }
+
+    fn take_memory(&mut self, options: &mut Options<'a, '_>) -> Result<(), Error> {
+        self.heights.0 = options.arena.take(Heights::memory(self.party.params.set))?;
+        self.outgoing = options.arena.take(outgoing_len(self.party.params.set))?;
+        self.creation.threads = options.threads;
+        Ok(())
+    }
+
+    /// The party's state, and what it is waiting for.
+    pub fn info(&self) -> Result<Info, Error> {
+        self.party.info(self.acknowledged(), self.waiting())
+    }
+
+    /// Stops the stack from growing, durably, until [`unfreeze`](Self::unfreeze).
+    pub fn freeze(&mut self) -> Result<(), Error> {
+        self.party.set_frozen(true)
+    }
+
+    /// Lifts a freeze. Wait for the ruling: later rounds give the validator the means to rewrite the disputed depth.
+    pub fn unfreeze(&mut self) -> Result<(), Error> {
+        self.party.set_frozen(false)
+    }
+
+    fn acknowledged(&self) -> Depth {
+        self.party.store.state.number(HELD_DEPTH)
+    }
+
+    fn has_pending_push(&self) -> bool {
+        self.acknowledged() < self.party.depth()
+    }
+
+    fn waiting(&self) -> Waiting {
+        match self.party.stage() {
+            Stage::Creating => Waiting::Work,
+            Stage::Pairing => Waiting::Key,
+            _ if self.has_pending_push() => Waiting::Acknowledgement,
+            _ if self.party.verdict_is_due() => Waiting::Verdict,
+            _ => Waiting::Nothing,
+        }
+    }
+}

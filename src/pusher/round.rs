@@ -1,0 +1,122 @@
+//! The pusher's half of a round: one push, then its acknowledgement.
+
+use heapless::Vec;
+
+use super::{Pusher, elements};
+use crate::base::bytes::{array, part_mut, put};
+use crate::base::error::{Error, ensure};
+use crate::base::values::{Depth, Digest, Element};
+use crate::frames::message::push_words;
+use crate::hash::step::Stepper;
+use crate::party::Party;
+use crate::party::report::{Outcome, Waiting};
+use crate::scheme::ack_chain;
+use crate::scheme::entry::{Entry, Kind};
+use crate::scheme::fabric::Descent;
+use crate::scheme::keys::Header;
+use crate::scheme::oracle::{self, Chaining};
+use crate::scheme::params::{MAX_KAPPA, Protocol};
+use crate::storage::device::Device;
+use crate::storage::heights;
+use crate::storage::log::Record;
+use crate::storage::state::{FINGERPRINT, HEADER, HELD, HELD_DEPTH};
+
+impl<D: Device> Pusher<'_, D> {
+    /// Signs a document (BWS) or proposes it (MAWS), and returns its depth. Once this returns the push is stored: it can
+    /// be re-sent, but never replaced or cancelled.
+    pub fn push(&mut self, digest: &Digest) -> Result<Depth, Error> {
+        ensure(self.party.params.protocol != Protocol::Rws, Error::WrongProtocol)?;
+        self.check_turn()?;
+        self.push_entry(Kind::Document, &digest.0, |_| ())
+    }
+
+    pub(super) fn check_turn(&self) -> Result<(), Error> {
+        self.party.running()?;
+        ensure(self.waiting() == Waiting::Nothing, Error::OutOfTurn)
+    }
+
+    /// Stores an entry and queues its push. `also` makes further changes in the same transaction.
+    pub(super) fn push_entry(
+        &mut self,
+        kind: Kind,
+        body: &[u8; 32],
+        also: impl FnOnce(&mut Party<D>),
+    ) -> Result<Depth, Error> {
+        let mut output = [0; 64];
+        let (entry, words) = self.prepare_push(kind, body, &mut output)?;
+        also(&mut self.party);
+        self.commit_push(&entry, &output, words)
+    }
+
+    /// Everything that can fail without harm comes first, so a refused push leaves no trace.
+    fn prepare_push(&mut self, kind: Kind, body: &[u8; 32], output: &mut Chaining) -> Result<(Entry, usize), Error> {
+        self.party.admit(kind)?;
+        let id = Header::id_of(self.party.store.state.get(HEADER));
+        let entry = Entry::new(kind, self.party.depth() + 1, body, id, &self.party.seed);
+        self.party.draw(Some(&entry), output);
+        self.exchange.withdraw();
+        Ok((entry, self.compose(&entry, output, false)?))
+    }
+
+    fn commit_push(&mut self, entry: &Entry, output: &Chaining, words: usize) -> Result<Depth, Error> {
+        self.party.append(entry);
+        let (set, depth) = (self.party.params.set, self.party.depth());
+        self.heights.raise(set, output);
+        self.party.store.begin(heights::cells_per_round(set))?;
+        self.heights.store(&mut self.party.store, depth, output)?;
+        self.party.store.end()?;
+        self.party.heard_peer();
+        self.exchange.start_round(words, oracle::check_bytes(output));
+        Ok(depth)
+    }
+
+    /// Puts a push in the outgoing buffer and returns its words. `raised` says that the heights already count it.
+    fn compose(&mut self, entry: &Entry, output: &Chaining, raised: bool) -> Result<usize, Error> {
+        let mut descents = Vec::<Descent, MAX_KAPPA>::new();
+        oracle::distinct(output, self.party.params.set, |chain, count| {
+            let to = self.heights.get(chain) + if raised { 0 } else { count.into() };
+            // There are at most κ.
+            let _ = descents.push(Descent { chain, from: to, to });
+        });
+        ensure(descents.iter().all(|descent| descent.to <= self.party.params.length), Error::FabricTooShort)?;
+        put(&mut self.outgoing, 0, &entry.0);
+        let values = part_mut(&mut self.outgoing, Entry::LEN, 32 * descents.len()).as_chunks_mut().0;
+        elements::fetch(&mut self.party, &mut descents, values)?;
+        Ok(push_words(descents.len()))
+    }
+
+    /// After an open, takes up the newest round where it stopped.
+    pub(super) fn resume_round(&mut self) -> Result<(), Error> {
+        let mut output = [0; 64];
+        self.party.draw(None, &mut output);
+        let entry = self.party.entry(self.party.depth());
+        let words = if self.has_pending_push() { self.compose(&entry, &output, true)? } else { 0 };
+        self.exchange.start_round(words, oracle::check_bytes(&output));
+        Ok(())
+    }
+
+    /// Checks and stores the acknowledgement of the pending push.
+    pub(super) fn take_acknowledgement(
+        &mut self,
+        acknowledgement: &Element,
+        names_ours: bool,
+    ) -> Result<Outcome, Error> {
+        let (depth, protocol, state) = (self.party.depth(), self.party.params.protocol, &self.party.store.state);
+        let stepper = Stepper { id: array(state.get(FINGERPRINT), 0), engine: self.party.engine };
+        let mut previous = *acknowledgement;
+        ack_chain::descend(&stepper, &mut previous, depth, depth - 1)?;
+        ensure(previous == *state.get(HELD), Error::BadAcknowledgement)?;
+        ensure(names_ours, Error::Divergence)?;
+
+        self.party.store.prepare_log(protocol)?;
+        let outcome = self.party.settle(acknowledgement);
+        let mut record = Record::blank();
+        record.fill(depth, &self.party.entry(depth), outcome.status);
+        record.attach(acknowledgement);
+        self.party.store.state.set(HELD, acknowledgement);
+        self.party.store.state.set_number(HELD_DEPTH, depth);
+        self.party.store.begin_logged(protocol, &mut record, 0)?;
+        self.party.store.end()?;
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,104 @@
+//! The acknowledgement chain, walked against the direction of its hashing.
+//!
+//! Pebble `i` rests on the next odd multiple of `2^i`. Once passed, it jumps to the higher pebble `3 · 2^i` ahead and
+//! comes down two steps a round, so a round costs at most about `log2 L` steps. Where each pebble belongs depends on the
+//! depth alone. One routine therefore creates the chain, advances it, and repairs stale or missing pebbles.
+
+use super::params::Protocol;
+use crate::base::bytes::{array, be32, put, wipe};
+use crate::base::error::Error;
+use crate::base::memory::Buffer;
+use crate::base::values::{Depth, Element, Fingerprint, Height, Seed};
+use crate::hash::sha256::sha256;
+use crate::hash::step::{Domain, Route, Stepper};
+
+/// A value and its height. Height 0 marks a pebble that is not placed.
+const PEBBLE_LEN: usize = 36;
+
+pub(crate) const MAX_LEVELS: u32 = 27;
+
+/// `a[L]`, the secret end.
+pub(crate) fn summit(protocol: Protocol, max_depth: Depth, fingerprint: &Fingerprint, seed: &Seed) -> Element {
+    sha256(&[b"wstack ack", &[protocol as u8], &max_depth.to_be_bytes(), &fingerprint.0, &seed.0])
+}
+
+/// Turns `a[from]` into `a[to]`.
+pub(crate) fn descend(stepper: &Stepper, value: &mut Element, from: Height, to: Height) -> Result<(), Error> {
+    stepper.walk_one(Domain::Acknowledgement, value, Route { chain: 0, height: from, steps: from.saturating_sub(to) })
+}
+
+/// How many pebbles a chain that ends at `limit` needs.
+pub(crate) const fn levels(limit: Height) -> u32 {
+    u32::BITS - limit.saturating_sub(1).leading_zeros()
+}
+
+/// One chain: how to step along it, where it ends, and how to get the value there.
+pub(crate) struct Chain<'a> {
+    pub stepper: Stepper<'a>,
+    pub limit: Height,
+    pub summit: &'a dyn Fn() -> Element,
+}
+
+pub(crate) struct Pebbles<'a>(pub Buffer<'a>);
+
+impl Pebbles<'_> {
+    pub const fn memory(levels: u32) -> usize {
+        levels as usize * PEBBLE_LEN
+    }
+
+    pub fn get(&self, level: u32) -> (Height, &Element) {
+        let pebble: &[u8; PEBBLE_LEN] = array(&self.0, level as usize * PEBBLE_LEN);
+        (be32(pebble, 32), array(pebble, 0))
+    }
+
+    pub fn set(&mut self, level: u32, height: Height, value: &Element) {
+        put(&mut self.0, level as usize * PEBBLE_LEN, value);
+        put(&mut self.0, level as usize * PEBBLE_LEN + 32, &height.to_be_bytes());
+    }
+
+    /// The lowest pebble at or above `height`.
+    pub fn nearest(&self, height: Height) -> Option<(Height, &Element)> {
+        let pebbles = self.0.as_chunks::<PEBBLE_LEN>().0.iter().map(|pebble| (be32(pebble, 32), array(pebble, 0)));
+        pebbles.filter(|(at, _)| *at >= height).min_by_key(|(at, _)| *at)
+    }
+
+    /// Moves the pebbles to where they belong at `depth`, in at most `budget` steps. Returns whether they are all there.
+    pub fn settle(&mut self, chain: &Chain, depth: Depth, mut budget: u32) -> Result<bool, Error> {
+        for level in (0..levels(chain.limit)).rev() {
+            let Some(wanted) = place(level, depth, chain.limit) else { continue };
+            let own = self.get(level);
+            if own.0 == wanted {
+                continue;
+            }
+            let source = if own.0 == wanted + 2 { Some(own) } else { self.nearest(wanted) };
+            let (from, mut value) = source.map_or_else(|| (chain.limit, (chain.summit)()), |(at, value)| (at, *value));
+            let to = wanted.max(from.saturating_sub(budget));
+            let walked = descend(&chain.stepper, &mut value, from, to).map(|()| self.set(level, to, &value));
+            wipe(&mut value);
+            walked?;
+            budget -= from - to;
+            if to != wanted {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// `a[depth + 1]`, after moving the pebbles to `depth`.
+    pub fn next(&mut self, chain: &Chain, depth: Depth) -> Result<Element, Error> {
+        if depth + 1 >= chain.limit {
+            return Ok((chain.summit)());
+        }
+        let level = (depth + 1).trailing_zeros();
+        self.settle(chain, depth, u32::MAX)?;
+        Ok(*self.get(level).1)
+    }
+}
+
+/// Where a pebble belongs at `depth`, unless the chain has no more use for it.
+fn place(level: u32, depth: Depth, limit: Height) -> Option<Height> {
+    let span: u32 = 1 << level;
+    let rest = ((depth + span) & !(2 * span - 1)) + span;
+    let rounds_moving = depth + 2 * span - rest;
+    (rest < limit).then(|| (rest + span.saturating_sub(2 * rounds_moving)).min(limit))
+}

@@ -1,0 +1,44 @@
+//! How long a fabric must be for a number of rounds.
+
+use super::params::{MAX_LENGTH, ParamSet};
+use crate::base::values::{Depth, Height};
+
+/// The least `N` for which `w · P[Binomial(Lκ, 1/w) > N] ≤ 2^-40`, if there is one within the limits.
+///
+/// The binomial's terms are taken relative to the one at its mean, in fixed point. They round down, so the bound is
+/// tightened by the most that rounding can have lost; that can make the answer one higher than exact.
+pub(crate) fn least_length(set: ParamSet, max_depth: Depth) -> Option<Height> {
+    // Times a count of draws, which is under 2^34, this still fits.
+    const AT_MEAN: u128 = 1 << 92;
+    let draws = u128::from(max_depth) * u128::from(set.kappa());
+    let others = u128::from(set.width() - 1);
+    let mean = draws >> set.log_width();
+    if mean > u128::from(MAX_LENGTH) {
+        return None;
+    }
+    let above = |term: u128, k: u128| (term * (draws - k)).checked_div((k + 1) * others).unwrap_or(0);
+    let below = |term: u128, k: u128| (term * k * others).checked_div(draws - k + 1).unwrap_or(0);
+
+    let (mut head, mut term, mut k) = (0, AT_MEAN, mean);
+    while term != 0 {
+        head += term;
+        term = below(term, k);
+        k = k.saturating_sub(1);
+    }
+    let (mut tail, mut term, mut k) = (0, above(AT_MEAN, mean), mean + 1);
+    while term != 0 {
+        tail += term;
+        term = above(term, k);
+        k += 1;
+    }
+    let lost = (k - mean) * (k - mean);
+    let allowed = ((head + tail) >> (40 + set.log_width())).saturating_sub(lost);
+
+    let (mut term, mut length) = (AT_MEAN, mean);
+    while tail > allowed {
+        term = above(term, length);
+        tail -= term;
+        length += 1;
+    }
+    Height::try_from(length.max(1)).ok().filter(|&length| length <= MAX_LENGTH)
+}

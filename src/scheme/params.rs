@@ -1,0 +1,185 @@
+//! What two parties agree on before they pair.
+
+use super::{capacity, strength};
+use crate::base::error::{Error, ensure};
+use crate::base::values::{Depth, Height};
+
+pub(crate) const MAX_KAPPA: usize = 64;
+pub(crate) const MAX_LENGTH: Height = 1 << 20;
+const MAX_DEPTH: Depth = 1 << 27;
+const LEAST_STRENGTH: u32 = 128;
+const DEFAULT_SPACING: u32 = 16;
+
+/// The last depths of a pairing are kept for a renewal and its verdict.
+pub(crate) const RENEWAL_DEPTHS: Depth = 2;
+
+/// Who signs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// The pusher signs, and the validator signs for delivery. One round a document.
+    Bws = 1,
+    /// The pusher proposes, and the validator approves or rejects. Two rounds a document.
+    Maws = 2,
+    /// The validator signs, and the pusher certifies. One round a document.
+    Rws = 3,
+}
+
+impl Protocol {
+    pub(crate) fn from_code(code: u32) -> Option<Self> {
+        [Self::Bws, Self::Maws, Self::Rws].into_iter().find(|&protocol| protocol as u32 == code)
+    }
+
+    pub(crate) fn rounds_per_document(self) -> u32 {
+        if self == Self::Maws { 2 } else { 1 }
+    }
+}
+
+/// A width and an oracle size, which together set the strength and the sizes of keys and pushes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ParamSet {
+    log_width: u8,
+    kappa: u8,
+}
+
+impl ParamSet {
+    /// Width 1024, κ 44: the least RAM and the smallest key.
+    pub const COMPACT: Self = Self { log_width: 10, kappa: 44 };
+    /// Width 4096, κ 31.
+    pub const DEFAULT: Self = Self { log_width: 12, kappa: 31 };
+    /// Width 8192, κ 36: as strong as SHA-256 allows.
+    pub const STRONG: Self = Self { log_width: 13, kappa: 36 };
+
+    /// A custom set of at least 128 bits. The width is a power of two from 16 to 65,536, κ is from 1 to 64, and
+    /// `κ · log2(width)` is at most 512.
+    pub fn new(width: u32, kappa: u32) -> Result<Self, Error> {
+        let set = Self::insecure_for_tests(width, kappa)?;
+        ensure(set.is_strong(), Error::WeakParams)?;
+        Ok(set)
+    }
+
+    /// A custom set of any strength.
+    pub fn insecure_for_tests(width: u32, kappa: u32) -> Result<Self, Error> {
+        ensure(width.is_power_of_two() && kappa <= MAX_KAPPA as u32, Error::Params)?;
+        Self::from_bytes(width.trailing_zeros() as u8, kappa as u8)
+    }
+
+    pub(crate) fn from_bytes(log_width: u8, kappa: u8) -> Result<Self, Error> {
+        let fits = u32::from(log_width) * u32::from(kappa) <= 512;
+        ensure((4..=16).contains(&log_width) && (1..=MAX_KAPPA as u8).contains(&kappa) && fits, Error::Params)?;
+        Ok(Self { log_width, kappa })
+    }
+
+    /// The number of chains.
+    pub const fn width(self) -> u32 {
+        1 << self.log_width
+    }
+
+    /// The number of chains that a round draws.
+    pub const fn kappa(self) -> u32 {
+        self.kappa as u32
+    }
+
+    /// The strength against a validator that withholds an acknowledgement, in tenths of a bit. It is a counting
+    /// estimate for a classical attacker; SHA-256 caps it at 256 bits, and digest collisions at 128.
+    pub fn strength_tenths(self) -> u32 {
+        strength::stated(self.log_width(), self.kappa()).tenths()
+    }
+
+    /// The entropy of one oracle draw, which the paper states as the strength, in tenths of a bit.
+    pub fn entropy_tenths(self) -> u32 {
+        strength::multisets(self.log_width(), self.kappa()).tenths()
+    }
+
+    pub(crate) fn log_width(self) -> u32 {
+        self.log_width.into()
+    }
+
+    pub(crate) fn is_strong(self) -> bool {
+        strength::stated(self.log_width(), self.kappa()).at_least(LEAST_STRENGTH)
+    }
+}
+
+/// Everything that sizes a pairing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Params {
+    pub(crate) protocol: Protocol,
+    pub(crate) set: ParamSet,
+    pub(crate) max_depth: Depth,
+    pub(crate) length: Height,
+    pub(crate) spacing: u32,
+}
+
+impl Params {
+    /// The least depth and fabric length that hold `signatures` documents and then a renewal.
+    pub fn new(protocol: Protocol, set: ParamSet, signatures: u32) -> Result<Self, Error> {
+        ensure(signatures > 0, Error::Params)?;
+        let max_depth = signatures.saturating_mul(protocol.rounds_per_document()).saturating_add(1 + RENEWAL_DEPTHS);
+        check_depth(max_depth)?;
+        Self::exact(protocol, set, max_depth, capacity::least_length(set, max_depth).ok_or(Error::Params)?)
+    }
+
+    /// A greatest depth `L` (4 to 2^27) and a fabric length `N` (1 to 2^20) of the caller's own. A pusher refuses a
+    /// fabric that is too short for the depth.
+    pub fn exact(protocol: Protocol, set: ParamSet, max_depth: Depth, length: u32) -> Result<Self, Error> {
+        check_depth(max_depth)?;
+        check_length(length)?;
+        Ok(Self { protocol, set, max_depth, length, spacing: DEFAULT_SPACING })
+    }
+
+    /// Has the pusher store every `spacing`-th element of each chain, instead of every 16th. 1 stores the whole fabric
+    /// and the length or more stores none of it. A push costs about `κ · spacing / 2` hashes.
+    pub fn with_spacing(self, spacing: u32) -> Result<Self, Error> {
+        ensure(spacing > 0, Error::Params)?;
+        Ok(Self { spacing: spacing.min(MAX_LENGTH), ..self })
+    }
+
+    /// Who signs.
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    /// The width and κ.
+    pub fn set(&self) -> ParamSet {
+        self.set
+    }
+
+    /// The greatest depth, `L`.
+    pub fn max_depth(&self) -> Depth {
+        self.max_depth
+    }
+
+    /// The fabric's length, `N`.
+    pub fn length(&self) -> u32 {
+        self.length
+    }
+
+    /// The distance between the pusher's checkpoints.
+    pub fn spacing(&self) -> u32 {
+        self.spacing
+    }
+
+    /// How many documents a new pairing can sign.
+    pub fn signatures(&self) -> u32 {
+        self.signatures_after(1)
+    }
+
+    pub(crate) fn signatures_after(&self, depth: Depth) -> u32 {
+        self.max_depth.saturating_sub(RENEWAL_DEPTHS + depth) >> (self.protocol.rounds_per_document() - 1)
+    }
+
+    /// Checks that a chain runs out with a probability of at most 2^-40.
+    pub(crate) fn check_capacity(&self) -> Result<(), Error> {
+        let least = capacity::least_length(self.set, self.max_depth);
+        ensure(least.is_some_and(|least| least <= self.length), Error::FabricTooShort)
+    }
+}
+
+pub(crate) fn check_depth(max_depth: Depth) -> Result<(), Error> {
+    ensure((4..=MAX_DEPTH).contains(&max_depth), Error::Params)
+}
+
+pub(crate) fn check_length(length: Height) -> Result<(), Error> {
+    ensure((1..=MAX_LENGTH).contains(&length), Error::Params)
+}

@@ -1,0 +1,110 @@
+//! The pusher's stored fabric: every `spacing`-th element of each chain, masked, written once at creation.
+//!
+//! Chains go in groups of 32. Each group is stored from its highest row down, which is the order of creation.
+
+use core::num::NonZeroU32;
+
+use super::device::Device;
+use super::layout::nonzero;
+use super::store::Store;
+use crate::base::bytes::{array, put};
+use crate::base::error::Error;
+use crate::base::values::{Element, Height};
+use crate::hash::checksum;
+use crate::scheme::params::{ParamSet, Params};
+
+pub(crate) const RECORD_LEN: usize = checksum::LEN + 32;
+pub(crate) const GROUP: u32 = 32;
+
+pub(crate) fn group_len(set: ParamSet) -> u32 {
+    set.width().min(GROUP)
+}
+
+/// Checkpoints to a chain. Its two ends are not among them.
+pub(crate) fn rows(params: &Params) -> u32 {
+    (params.length - 1) / nonzero(params.spacing)
+}
+
+/// The height of the highest checkpoint below `height`, or 0.
+pub(crate) fn below(params: &Params, height: Height) -> Height {
+    height.saturating_sub(1) / nonzero(params.spacing) * params.spacing
+}
+
+/// Rounded up to whole blocks.
+pub(super) fn len(params: &Params, block: NonZeroU32) -> u64 {
+    let bytes = u64::from(rows(params)) * u64::from(params.set.width()) * RECORD_LEN as u64;
+    let block = core::num::NonZeroU64::from(block);
+    bytes + (block.get() - bytes % block) % block
+}
+
+#[inline]
+pub(crate) fn encode(masked: &Element) -> [u8; RECORD_LEN] {
+    let mut record = [0; RECORD_LEN];
+    put(&mut record, checksum::LEN, masked);
+    checksum::protect(&mut record);
+    record
+}
+
+/// How far the writing of checkpoints has come.
+pub(crate) struct Cursor {
+    written: u64,
+    erased: u64,
+}
+
+impl Cursor {
+    pub const START: Self = Self { written: 0, erased: 0 };
+}
+
+impl<D: Device> Store<'_, D> {
+    /// Writes the next encoded checkpoints. The next commit makes them durable. After a failure, abandon the store.
+    pub fn append_checkpoints(&mut self, cursor: &mut Cursor, records: &[u8]) -> Result<(), Error> {
+        let (start, block) = (self.layout().fabric_start(), self.layout().block.get());
+        let end = cursor.written + records.len() as u64;
+        while cursor.erased < end {
+            self.ring.medium.erase(start + cursor.erased, block)?;
+            cursor.erased += u64::from(block);
+        }
+        self.ring.medium.write(start + cursor.written, records)?;
+        cursor.written = end;
+        Ok(())
+    }
+
+    #[inline]
+    fn read_record(&mut self, number: u64, record: &mut [u8; RECORD_LEN]) -> Result<(), Error> {
+        self.ring.medium.read(self.layout().fabric_start() + number * RECORD_LEN as u64, record)
+    }
+
+    /// Reads the lowest sound checkpoint at or above `height` and returns its height. With none, returns the fabric's
+    /// length. Nothing is mended here: a wrong guess would be sent, and recomputing is sure.
+    #[inline]
+    pub fn read_checkpoint(
+        &mut self,
+        params: &Params,
+        chain: u16,
+        height: Height,
+        masked: &mut Element,
+    ) -> Result<Height, Error> {
+        let (rows, chain) = (rows(params), u32::from(chain));
+        let mut record = [0; RECORD_LEN];
+        for row in height.saturating_sub(1) / nonzero(params.spacing) + 1..rows + 1 {
+            let stored_row = u64::from(chain / GROUP) * u64::from(rows) + u64::from(rows - row);
+            self.read_record(stored_row * u64::from(group_len(params.set)) + u64::from(chain % GROUP), &mut record)?;
+            if checksum::is_intact(&record) {
+                *masked = *array(&record, checksum::LEN);
+                return Ok(row * params.spacing);
+            }
+        }
+        Ok(params.length)
+    }
+
+    /// Counts the checkpoints that will have to be recomputed.
+    pub fn check_checkpoints(&mut self, params: &Params) -> Result<u32, Error> {
+        let mut record = [0; RECORD_LEN];
+        let mut damaged = 0u32;
+        for number in 0..u64::from(rows(params)) * u64::from(params.set.width()) {
+            self.read_record(number, &mut record)?;
+            damaged = damaged.saturating_add(u32::from(!checksum::is_intact(&record)));
+        }
+        Ok(damaged)
+    }
+}

@@ -1,0 +1,110 @@
+//! The pusher's height on every chain: all in RAM, and in the ring as a rolling snapshot.
+//!
+//! Each round stores its oracle output and the heights of one group of chains, the groups taking turns. The live cells
+//! therefore hold every group as of its last turn, and the output of every round since.
+
+use super::checkpoints::group_len;
+use super::device::Device;
+use super::layout::{Layout, nonzero};
+use super::recovery::Tally;
+use super::slot::{CELL_TAG_MASK, FIRST_CELL, Key, Slot};
+use super::state::{DEPTH, State};
+use super::store::Store;
+use crate::base::bytes::{array, be32, put};
+use crate::base::error::{Error, ensure};
+use crate::base::memory::Buffer;
+use crate::base::values::{Depth, Height};
+use crate::scheme::oracle::{self, Chaining};
+use crate::scheme::params::ParamSet;
+
+const OUTPUT_CELLS: u32 = 2;
+
+/// Four big-endian bytes a chain, so eight chains fill a cell.
+pub(crate) struct Heights<'a>(pub Buffer<'a>);
+
+pub(crate) fn cells_per_round(set: ParamSet) -> u32 {
+    OUTPUT_CELLS + group_len(set) / 8
+}
+
+fn groups(set: ParamSet) -> u32 {
+    set.width().div_ceil(32)
+}
+
+pub(super) fn cells(set: ParamSet) -> u32 {
+    groups(set) * cells_per_round(set)
+}
+
+/// The depths whose cells are live.
+fn live_depths(set: ParamSet, depth: Depth) -> core::ops::RangeInclusive<Depth> {
+    depth.saturating_sub(groups(set)) + 1..=depth
+}
+
+/// Each cell's tag is the depth that wrote it.
+pub(crate) fn tally(state: &State, layout: &Layout) -> Tally {
+    let each = cells_per_round(layout.set);
+    live_depths(layout.set, state.number(DEPTH).min(u32::MAX - 1)).fold(Tally::default(), |tally, depth| Tally {
+        cells: tally.cells + each,
+        tags: tally.tags + u64::from((depth & CELL_TAG_MASK) * each),
+    })
+}
+
+/// The key of a depth's first cell, and where its group's heights start in RAM.
+fn turn(set: ParamSet, depth: Depth) -> (Key, usize) {
+    let group = depth % nonzero(groups(set));
+    (FIRST_CELL + group * cells_per_round(set), 4 * (group * group_len(set)) as usize)
+}
+
+impl Heights<'_> {
+    pub fn memory(set: ParamSet) -> usize {
+        4 * set.width() as usize
+    }
+
+    #[inline]
+    pub fn get(&self, chain: u16) -> Height {
+        be32(&self.0, 4 * usize::from(chain))
+    }
+
+    /// Raises each chain that `output` draws.
+    pub fn raise(&mut self, set: ParamSet, output: &Chaining) {
+        for chain in oracle::indices(output, set) {
+            let height = self.get(chain).saturating_add(1);
+            put(&mut self.0, 4 * usize::from(chain), &height.to_be_bytes());
+        }
+    }
+
+    /// Adds the round at `depth`, already raised, to the open transaction.
+    pub fn store<D: Device>(&self, store: &mut Store<D>, depth: Depth, output: &Chaining) -> Result<(), Error> {
+        let set = store.layout().set;
+        let (first, at) = turn(set, depth);
+        for cell in 0..cells_per_round(set) {
+            let payload = match cell.checked_sub(OUTPUT_CELLS) {
+                Some(cell) => array(&self.0, at + 32 * cell as usize),
+                None => array(output, 32 * cell as usize),
+            };
+            store.put(first + cell, depth, payload)?;
+        }
+        Ok(())
+    }
+
+    pub fn load<D: Device>(&mut self, store: &mut Store<D>, length: Height) -> Result<(), Error> {
+        let (set, newest) = (store.layout().set, store.state.number(DEPTH));
+        let (mut slot, mut output) = (Slot::blank(), [0; 64]);
+        for depth in live_depths(set, newest) {
+            let (first, at) = turn(set, depth);
+            for cell in 0..cells_per_round(set) {
+                store.get(first + cell, &mut slot)?;
+                match cell.checked_sub(OUTPUT_CELLS) {
+                    Some(cell) => put(&mut self.0, at + 32 * cell as usize, slot.payload()),
+                    None => put(&mut output, 32 * cell as usize, slot.payload()),
+                }
+                if cell + 1 == OUTPUT_CELLS {
+                    self.raise(set, &output);
+                }
+            }
+        }
+        // A height that is too great would give away secrets, so they must add up: κ for each round.
+        let heights = || (0..set.width()).map(|chain| self.get(chain as u16));
+        let adds_up = heights().map(u64::from).sum::<u64>() == u64::from(newest) * u64::from(set.kappa());
+        ensure(adds_up && heights().all(|height| height <= length), Error::DamagedState)
+    }
+}

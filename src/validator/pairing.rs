@@ -1,0 +1,108 @@
+//! Taking the pusher key, piece by piece and straight to storage, and giving out the validator key.
+
+use super::Validator;
+use crate::base::bytes::{array, part, part_mut};
+use crate::base::error::{Error, ensure};
+use crate::base::stream::Source;
+use crate::hash::sha256::Digester;
+use crate::party::report::Stage;
+use crate::scheme::keys::{self, Header, KEY_PIECE, VALIDATOR_KEY_LEN};
+use crate::storage::device::Device;
+use crate::storage::slot::{FIRST_CELL, Slot};
+use crate::storage::state::{HEADER, KEY_PIECES};
+
+impl<D: Device> Validator<'_, D> {
+    /// Loads the pusher key from a file or a factory fixture instead of over the link. A key with the wrong fingerprint
+    /// is refused before anything is stored, and an interrupted load resumes.
+    pub fn load_key(&mut self, key: &mut dyn Source) -> Result<(), Error> {
+        self.party.pairing()?;
+        let (set, size) = (self.party.params.set, key.size()?);
+        let mut header = [0; Header::LEN];
+        ensure(size >= Header::LEN as u64, Error::KeyFormat)?;
+        key.read(0, &mut header)?;
+        self.check_header(&header)?;
+        ensure(size == u64::from(keys::pusher_key_len(set)), Error::KeyFormat)?;
+
+        self.incoming.clear();
+        let mut digester = Digester::new();
+        for piece in 0..keys::key_pieces(set) {
+            digester.update(self.read_key_piece(key, piece)?);
+        }
+        ensure(digester.finish().0 == self.party.fingerprint().0, Error::Fingerprint)?;
+        // Pieces stored earlier may be of another key. That fails the first pass, which starts again from nothing.
+        match self.store_key_from(key) {
+            Err(Error::Fingerprint) => self.store_key_from(key),
+            stored => stored,
+        }
+    }
+
+    fn store_key_from(&mut self, key: &mut dyn Source) -> Result<(), Error> {
+        for piece in self.party.store.state.number(KEY_PIECES)..keys::key_pieces(self.party.params.set) {
+            self.read_key_piece(key, piece)?;
+            self.store_key_piece(piece)?;
+        }
+        Ok(())
+    }
+
+    fn read_key_piece(&mut self, key: &mut dyn Source, piece: u32) -> Result<&[u8], Error> {
+        let (offset, len) = keys::key_piece(piece);
+        let buffer = part_mut(&mut self.incoming.message, 0, len);
+        key.read(offset.into(), buffer)?;
+        Ok(buffer)
+    }
+
+    fn check_header(&self, header: &[u8; Header::LEN]) -> Result<Header, Error> {
+        let header = Header::decode(header)?;
+        ensure(header.set == self.party.params.set, Error::KeyMismatch).map(|()| header)
+    }
+
+    /// Stores the piece that is in the incoming buffer. The last is stored only if the whole key has the fingerprint.
+    pub(super) fn store_key_piece(&mut self, piece: u32) -> Result<(), Error> {
+        self.incoming.clear();
+        let is_last = piece + 1 == keys::key_pieces(self.party.params.set);
+        if is_last && !self.stored_key_matches()? {
+            self.party.store.state.set_number(KEY_PIECES, 0);
+            self.party.store.commit()?;
+            return Err(Error::Fingerprint);
+        }
+        if piece == 0 {
+            let header = *array(&self.incoming.message, 0);
+            self.party.params.length = self.check_header(&header)?.length;
+            self.party.store.state.set(HEADER, &header);
+        }
+        if is_last {
+            self.party.set_stage(Stage::Running);
+        }
+        let (store, elements) = (&mut self.party.store, if piece == 0 { 0 } else { KEY_PIECE });
+        store.state.set_number(KEY_PIECES, piece + 1);
+        store.begin(elements)?;
+        for element in 0..elements {
+            let value = array(&self.incoming.message, 32 * element as usize);
+            store.put(FIRST_CELL + (piece - 1) * KEY_PIECE + element, 0, value)?;
+        }
+        store.end()?;
+        self.announce();
+        Ok(())
+    }
+
+    /// Hashes what is really on storage, with the last piece from the buffer.
+    fn stored_key_matches(&mut self) -> Result<bool, Error> {
+        let (mut digester, mut slot) = (Digester::new(), Slot::blank());
+        digester.update(self.party.store.state.get(HEADER));
+        for chain in 0..self.party.params.set.width() - KEY_PIECE {
+            if !self.party.store.try_get(FIRST_CELL + chain, &mut slot)? {
+                return Ok(false);
+            }
+            digester.update(slot.payload());
+        }
+        digester.update(part(&self.incoming.message, 0, 32 * KEY_PIECE as usize));
+        Ok(digester.finish().0 == self.party.fingerprint().0)
+    }
+
+    /// The validator key, for a pusher that takes it from a file instead of over the link. It is given out only once
+    /// the pusher key is loaded.
+    pub fn export_key(&self) -> Result<[u8; VALIDATOR_KEY_LEN], Error> {
+        self.party.paired()?;
+        Ok(self.party.validator_key().encode())
+    }
+}

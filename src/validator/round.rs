@@ -1,0 +1,173 @@
+//! The validator's half of a round: commit, admit the entry, store it, and only then acknowledge.
+
+use zeroize::Zeroizing;
+
+use super::Validator;
+use crate::base::error::{Error, ensure};
+use crate::base::values::{Depth, Digest, Element};
+use crate::party::Party;
+use crate::party::report::{Outcome, Waiting};
+use crate::scheme::entry::{self, Entry, Kind, Status};
+use crate::scheme::oracle;
+use crate::scheme::params::Protocol;
+use crate::storage::device::Device;
+use crate::storage::log::Record;
+use crate::storage::slot::FIRST_CELL;
+use crate::storage::state::{HELD, HELD_DEPTH};
+
+/// The validator's answer to a MAWS document or a renewal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// Sign the approval.
+    Approve,
+    /// Sign the rejection.
+    Reject,
+}
+
+/// Checks that a pushed entry may come next. `committed` says that a commitment is outstanding.
+pub(super) fn admit<D: Device>(party: &Party<D>, entry: &Entry, committed: bool) -> Result<(), Error> {
+    let kind = entry.kind().ok_or(Error::UnexpectedEntry)?;
+    party.admit(kind)?;
+    match kind {
+        Kind::Opening => ensure(*entry.body() == party.pairing_id().0, Error::UnexpectedEntry),
+        Kind::Commitment => ensure(committed, Error::UnexpectedEntry),
+        _ => Ok(()),
+    }
+}
+
+impl<D: Device> Validator<'_, D> {
+    /// Commits to a digest under RWS, and returns the depth it is meant for. It is signed once that depth's push is
+    /// acknowledged. Called straight after `acknowledge`, the commitment shares a frame with the acknowledgement.
+    pub fn sign(&mut self, digest: &Digest) -> Result<Depth, Error> {
+        ensure(self.party.params.protocol == Protocol::Rws, Error::WrongProtocol)?;
+        self.party.running()?;
+        let depth = self.party.depth();
+        ensure(depth > 0, Error::NotPaired)?;
+        ensure(self.waiting() == Waiting::Nothing, Error::OutOfTurn)?;
+        self.party.admit(Kind::Commitment)?;
+        let commitment = self.bind(depth, &self.exchange.acknowledgement(), &digest.0, Verdict::Approve)?;
+        self.hold(&digest.0, depth + 1);
+        self.party.store.commit()?;
+        self.party.heard_peer();
+        self.exchange.queue_body(&commitment);
+        Ok(depth + 1)
+    }
+
+    /// The verdict on `subject`, or the commitment to it, for the depth after `depth`. `previous` is `a[depth]`.
+    fn bind(
+        &mut self,
+        depth: Depth,
+        previous: &Element,
+        subject: &[u8; 32],
+        verdict: Verdict,
+    ) -> Result<[u8; 32], Error> {
+        let mut secret = Zeroizing::new([0; 32]);
+        self.secret_acknowledgement(depth, previous, &mut secret)?;
+        Ok(match verdict {
+            Verdict::Approve => entry::endorsement(subject, &secret),
+            Verdict::Reject => entry::rejection(subject, &secret),
+        })
+    }
+
+    fn hold(&mut self, value: &[u8; 32], depth: Depth) {
+        self.party.store.state.set(HELD, value);
+        self.party.store.state.set_number(HELD_DEPTH, depth);
+    }
+
+    /// Stores the validated push, and only then queues its acknowledgement.
+    ///
+    /// A verdict is needed exactly when the event said so. Approve a renewal with [`renew`](Self::renew) instead. After
+    /// [`Error::LogFull`] the push is still held: trim the log and call again.
+    pub fn acknowledge(&mut self, verdict: Option<Verdict>) -> Result<Outcome, Error> {
+        let entry = self.validated_entry()?;
+        ensure(entry.kind() != Some(Kind::Renewal) || verdict != Some(Verdict::Approve), Error::SuccessorRequired)?;
+        self.store_round(&entry, verdict)
+    }
+
+    /// Acknowledges and approves the validated renewal, if it names `next`, which must hold its pusher key.
+    ///
+    /// The pairing closes when the verdict's own push is acknowledged. Keep passing it frames until the pusher has moved
+    /// to `next`: that last acknowledgement may have to be repeated.
+    pub fn renew<E: Device>(&mut self, next: &Validator<E>) -> Result<Outcome, Error> {
+        let entry = self.validated_entry()?;
+        ensure(entry.kind() == Some(Kind::Renewal), Error::OutOfTurn)?;
+        ensure(self.party.successor_id(&next.party)?.0 == *entry.body(), Error::WrongSuccessor)?;
+        self.store_round(&entry, Some(Verdict::Approve))
+    }
+
+    fn validated_entry(&self) -> Result<Entry, Error> {
+        self.party.running()?;
+        ensure(self.incoming.is_valid(), Error::NothingValidated)?;
+        Ok(self.incoming.entry())
+    }
+
+    fn store_round(&mut self, entry: &Entry, verdict: Option<Verdict>) -> Result<Outcome, Error> {
+        let (protocol, depth) = (self.party.params.protocol, self.party.depth() + 1);
+        let needs_verdict = entry.kind().is_some_and(|kind| kind.takes_verdict(protocol));
+        ensure(verdict.is_some() || !needs_verdict, Error::VerdictRequired)?;
+        ensure(verdict.is_none() || needs_verdict, Error::VerdictNotAllowed)?;
+        self.party.store.prepare_log(protocol)?;
+
+        // Hashing can fail on an engine, so all of it comes before the first change.
+        let mut acknowledgement = Zeroizing::new([0; 32]);
+        self.secret_acknowledgement(depth - 1, &self.exchange.acknowledgement(), &mut acknowledgement)?;
+        let answer = verdict.map(|verdict| self.bind(depth, &acknowledgement, entry.body(), verdict)).transpose()?;
+        let pebble = self.pebble_due(depth)?;
+
+        let committed = self.committed_digest();
+        self.party.append(entry);
+        let mut outcome = self.party.settle(&acknowledgement);
+        let mut record = Record::blank();
+        match committed {
+            Some(digest) if outcome.kind == Kind::Commitment => {
+                outcome.status = if entry.body() == self.exchange.body() { Status::Signed } else { Status::Void };
+                outcome.digest = digest;
+            }
+            displaced => outcome.retired = displaced,
+        }
+        record.fill(depth, entry, outcome.status);
+        if let Some(digest) = committed {
+            record.attach(&digest.0);
+        }
+        if outcome.retired.is_some() {
+            record.retire();
+        }
+        if let Some(answer) = &answer {
+            self.hold(answer, depth + 1);
+        }
+
+        let cells = self.incoming.cells();
+        self.party.store.begin_logged(protocol, &mut record, cells.len() as u32 + u32::from(pebble.is_some()))?;
+        for (chain, height, value) in cells {
+            self.party.store.put(FIRST_CELL + u32::from(chain), height, value)?;
+        }
+        pebble.as_ref().map_or(Ok(()), |pebble| self.put_pebble(pebble))?;
+        self.party.store.end()?;
+
+        self.exchange.queue_acknowledgement(&acknowledgement, self.incoming.check);
+        if let Some(answer) = &answer {
+            self.exchange.queue_body(answer);
+        }
+        self.incoming.clear();
+        self.party.heard_peer();
+        Ok(outcome)
+    }
+
+    /// After an open, rebuilds the newest reply.
+    pub(super) fn resume_round(&mut self) -> Result<(), Error> {
+        let (depth, mut output) = (self.party.depth(), [0; 64]);
+        let acknowledgement = self.released_acknowledgement(depth)?;
+        self.party.draw(None, &mut output);
+        self.exchange.queue_acknowledgement(&acknowledgement, oracle::check_bytes(&output));
+        if self.has_outstanding() {
+            let held = *self.party.store.state.get(HELD);
+            let body = if self.party.verdict_is_due() {
+                held
+            } else {
+                self.bind(depth, &acknowledgement, &held, Verdict::Approve)?
+            };
+            self.exchange.queue_body(&body);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,53 @@
+//! Frames written and read from `docs/frames.md` alone, which lets a test play a dishonest party that has the link key.
+
+use hmac::{Hmac, KeyInit, Mac};
+use wstack::{Fingerprint, LinkKey};
+
+use crate::harness::Pair;
+
+pub const PUSH: u8 = 0;
+pub const OFFER: u8 = 2;
+pub const REPLY_WANTED: u8 = 3;
+pub const REPLY: u8 = 4;
+pub const PUSH_WANTED: u8 = 6;
+
+/// Where a verdict or commitment starts in a reply.
+pub const BODY_WORD: usize = 9;
+
+fn hmac(key: &[u8], message: &[u8]) -> Vec<u8> {
+    Hmac::<sha2::Sha256>::new_from_slice(key).unwrap().chain_update(message).finalize().into_bytes().to_vec()
+}
+
+pub struct Wire(Vec<u8>);
+
+impl Wire {
+    pub fn new(link_key: Option<&LinkKey>, fingerprint: &Fingerprint) -> Self {
+        Self(hmac(&link_key.map_or([0; 32], |key| *key.expose()), &[b"wstack link\x01", &fingerprint.0[..]].concat()))
+    }
+
+    pub fn of(pair: &Pair) -> Self {
+        Self::new(pair.secrets.link.as_ref(), &pair.validator.info().unwrap().fingerprint.unwrap())
+    }
+
+    /// A frame with a long header and a 4-byte tag.
+    pub fn frame(&self, message: u8, depth: u32, first: usize, payload: &[u8]) -> Vec<u8> {
+        let end = first + payload.len() / 4;
+        let in_whole_element =
+            |word: usize| word >= 12 && word - (word - 12) % 8 >= first && word - (word - 12) % 8 + 8 <= end;
+        let covered = (first..).zip(payload.chunks(4)).filter(|(word, _)| message != PUSH || !in_whole_element(*word));
+        let place = u32::from(message) << 20 | (first as u32) << 10 | (end - first) as u32;
+        let mut input = [&depth.to_be_bytes(), &place.to_be_bytes()[1..]].concat();
+        input.extend(covered.flat_map(|(_, word)| word));
+        let lead = [0x60 | message << 2 | (first >> 8) as u8, first as u8];
+        [&lead[..], &depth.to_be_bytes(), payload, &hmac(&self.0, &input)[..4]].concat()
+    }
+}
+
+/// The payload of a frame with a 4-byte tag.
+pub fn payload(frame: &[u8]) -> &[u8] {
+    &frame[if frame[0] & 0x20 != 0 { 6 } else { 3 }..frame.len() - 4]
+}
+
+pub fn message(frame: &[u8]) -> u8 {
+    frame[0] >> 2 & 7
+}
