@@ -133,6 +133,7 @@ pub extern "C" fn wstack_flaw_message(flaw: u32) -> *const c_char {
 }
 
 /// Where an assembly failed.
+#[cfg(feature = "std")]
 #[repr(C)]
 pub struct wstack_assembly_error {
     pub size: u32,

@@ -102,8 +102,12 @@ pub(crate) fn distinct(output: &Chaining, set: ParamSet, mut each: impl FnMut(u1
         let _ = sorted.push(index);
     }
     sort(&mut sorted);
-    for run in sorted.chunk_by(|a, b| a == b) {
-        each(run.first().copied().unwrap_or_default(), run.len() as u8);
+    let mut count = 0;
+    for (i, index) in sorted.iter().enumerate() {
+        count += 1;
+        if sorted.get(i + 1) != Some(index) {
+            each(*index, core::mem::take(&mut count));
+        }
     }
 }
 
