@@ -9,3 +9,50 @@ firmware-lib:
 $(BUILD)/thumb%/libwstack.a: FORCE
 	@scripts/firmware-lib.sh thumb$* $(BUILD)
 .PRECIOUS: $(BUILD)/thumb%/libwstack.a
+
+# Images for the emulated boards, in build/firmware/BOARD/.
+
+BOARDS := microbit mps2-an385 mps2-an386 mps2-an505
+board_target.microbit := thumbv6m-none-eabi
+board_target.mps2-an385 := thumbv7m-none-eabi
+board_target.mps2-an386 := thumbv7em-none-eabi
+board_target.mps2-an505 := thumbv8m.main-none-eabihf
+
+EXAMPLES := c-examples/firmware
+GLUE := $(EXAMPLES)/qemu
+board_flags.microbit := -mcpu=cortex-m0 -T microbit.ld $(GLUE)/microbit.c
+board_flags.mps2-an385 := -mcpu=cortex-m3 -T mps2.ld $(GLUE)/mps2.c
+board_flags.mps2-an386 := -mcpu=cortex-m4 -T mps2.ld $(GLUE)/mps2.c
+board_flags.mps2-an505 := -mcpu=cortex-m33 -mfloat-abi=hard -T mps2-an505.ld $(GLUE)/mps2.c
+
+# $(call board_cc,BOARD) compiles and links with that board's glue. Add sources, the archive and -o.
+board_cc = arm-none-eabi-gcc -std=c11 -Os -g $(WARNINGS) -mthumb -ffunction-sections -fdata-sections -Iinclude \
+	-I$(EXAMPLES) -nostartfiles --specs=nano.specs -Wl,--gc-sections,--fatal-warnings -L$(GLUE) $(board_flags.$1) \
+	$(addprefix $(GLUE)/,startup.c semihosting.c host.c serial.c flash.c)
+
+# $(call image,NAME,SOURCES) defines build/firmware/BOARD/NAME.elf for every board.
+define board_image
+$(BUILD)/firmware/$1/$2.elf: $3 $(BUILD)/$(board_target.$1)/libwstack.a include/wstack.h \
+		$(wildcard $(GLUE)/* $(EXAMPLES)/*.h c-examples/*.h tests/firmware/*.h) | firmware-tools
+	@mkdir -p $$(@D)
+	@$$(call board_cc,$1) $3 $$(filter %.a,$$^) -o $$@
+endef
+image = $(foreach board,$(BOARDS),$(eval $(call board_image,$(board),$1,$2)))
+
+PARTY := $(EXAMPLES)/party.c c-examples/packet.c
+$(call image,sensor,$(EXAMPLES)/sensor.c $(EXAMPLES)/validator.c $(PARTY))
+$(call image,recorder,$(EXAMPLES)/recorder.c $(EXAMPLES)/validator.c $(PARTY))
+$(call image,meter,$(EXAMPLES)/meter.c $(PARTY))
+
+$(BUILD)/firmware/gateway: c-examples/packet.c c-examples/packet.h
+$(BUILD)/firmware/gateway $(BUILD)/firmware/judge: $(BUILD)/firmware/%: c-examples/%.c c-examples/files.h \
+		include/wstack.h $(BUILD)/lib/libwstack.a
+	@mkdir -p $(@D)
+	$(CC) -std=c11 $(CFLAGS) $(WARNINGS) -Iinclude $(filter %.c,$^) $(filter %.a,$^) $(HOST_LIBS) -o $@
+
+.PHONY: firmware-tools firmware-examples
+firmware-tools:
+	@scripts/require.sh gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
+
+firmware-examples: $(addprefix $(BUILD)/firmware/,mps2-an386/sensor.elf mps2-an505/meter.elf microbit/recorder.elf \
+	gateway judge)

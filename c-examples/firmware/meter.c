@@ -1,0 +1,71 @@
+// A meter that creates its own fabric and signs its readings under BWS. It is the pusher; recorder.c is its validator.
+#include "meter.h"
+
+static uint64_t memory[WSTACK_PUSHER_MEMORY(WSTACK_COMPACT_WIDTH, WSTACK_COMPACT_KAPPA) / 8];
+
+static wstack_pusher *start(void) {
+    party_secrets secrets;
+    wstack_config config = party_config(&secrets, memory, sizeof memory);
+    wstack_pusher *pusher;
+    wstack_result result = wstack_pusher_open(&config, &pusher, NULL);
+    if (result == WSTACK_ERROR_NO_PAIRING) {
+        wstack_params params = meter_params();
+        result = wstack_fabric_create(&config, &params, &pusher, NULL);
+    }
+    party_wipe(&secrets);
+    check(result);
+
+    wstack_progress progress = {.size = sizeof progress};
+    while (!progress.is_done) {
+        check(wstack_pusher_work(pusher, WORK_BUDGET, &progress));
+        board_feed_watchdog();
+    }
+
+    wstack_info info = {.size = sizeof info};
+    check(wstack_pusher_info(pusher, &info));
+    party_connect(info.fingerprint);
+    board_log_id("fingerprint", info.fingerprint);
+    return pusher;
+}
+
+static void serve_link(wstack_pusher *pusher) {
+    size_t len;
+    do {
+        uint8_t frame[SEND_LEN];
+        check(wstack_pusher_next_frame(pusher, frame, sizeof frame, &len));
+        if (len != 0) party_send(frame, len);
+    } while (len != 0);
+
+    const uint8_t *frame = party_receive(&len);
+    if (!frame) {
+        if (party_should_resend()) check_link(wstack_pusher_resend(pusher));
+        return;
+    }
+
+    wstack_event event = {.size = sizeof event};
+    if (!check_link(wstack_pusher_receive(pusher, frame, len, &event))) return;
+    if (event.type == WSTACK_EVENT_TYPE_PAIRING_REQUESTED) {
+        // The link key shows who is asking. The installer still compares the id that each side shows.
+        uint8_t pairing_id[32];
+        check(wstack_pusher_pair(pusher, event.validator_key, sizeof event.validator_key, pairing_id));
+        board_log_id("pairing id", pairing_id);
+    } else if (event.type == WSTACK_EVENT_TYPE_ACKNOWLEDGED && event.outcome.kind == WSTACK_KIND_DOCUMENT) {
+        board_log_number("signed at depth", event.outcome.depth);
+    }
+}
+
+int main(void) {
+    wstack_pusher *pusher = start();
+
+    while (!board_dispute_requested()) {
+        wstack_info info = {.size = sizeof info};
+        check(wstack_pusher_info(pusher, &info));
+        uint8_t digest[32];
+        uint32_t depth;
+        if (party_next_reading(&info, digest)) check(wstack_push(pusher, digest, &depth));
+        serve_link(pusher);
+    }
+    check(wstack_pusher_export_receipt(pusher, board_export("receipt")));
+    board_log("receipt exported");
+    return 0;
+}
