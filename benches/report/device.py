@@ -1,0 +1,85 @@
+"""Usage: device.py BUILD STRETCH...
+
+Runs the device images under QEMU, and writes BUILD/bench/device.json.
+"""
+
+import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import mean
+
+import code_size
+from tools import Json, emulate, run
+
+TARGETS = {"m4": "thumbv7em-none-eabi", "m0": "thumbv6m-none-eabi"}
+CALLS = {"validator": code_size.validator_calls(), "pusher": code_size.pusher_calls()}
+
+Results = dict[str, int]
+
+
+def count(image: Path, fixture: Path | None = None) -> Results:
+    return emulate(image, fixture, "-icount", "shift=0")
+
+
+def summarise(role: str, stretches: dict[str, Results], lifecycle: Results) -> Json:
+    """One party on one core. The last stretch is there for its opening and is too short for a mean."""
+    long = {name: results for name, results in stretches.items() if name != "last"}
+    any_one = next(iter(long.values()))
+    rounds = sum(results["rounds"] for results in long.values())
+    wraps = min(results["ring_erased_bytes"] / results["ring_bytes"] for results in long.values())
+    if wraps < 2:
+        sys.exit(f"the {role}'s ring wrapped only {wraps:.1f} times: record more rounds")
+    runs = [lifecycle, *stretches.values()]
+    stacks = {call: max(results.get(f"{call}.stack", -1) for results in runs) for call in CALLS[role]}
+    if role == "validator" and (missed := [call for call, stack in stacks.items() if stack < 0]):
+        sys.exit(f"lifecycle.c never calls {', '.join(missed)}")
+    return {
+        "mean_instructions": round(mean(results["mean_instructions"] for results in long.values())),
+        "worst_instructions": max(results["worst_instructions"] for results in stretches.values()),
+        "rounds": rounds,
+        "ring_wraps": round(wraps, 1),
+        "programmed_bytes_per_round": round(sum(results["programmed_bytes"] for results in long.values()) / rounds),
+        "handle_bytes": any_one["handle_bytes"],
+        "frame_bytes": any_one["frame_bytes"],
+        "ram_bytes": any_one["handle_bytes"] + any_one["frame_bytes"],
+        "stack_bytes": max(stacks.values()),
+        "stack_bytes_by_call": {call: stack for call, stack in stacks.items() if stack >= 0},
+        "open_instructions": {name: results["open_instructions"] for name, results in stretches.items()},
+        "stretches": stretches,
+    }
+
+
+def measure(build: Path, core: str, stretches: list[str]) -> Json:
+    folder = build / "bench"
+    lifecycle = count(folder / f"lifecycle-{core}.elf")
+    report: Json = {}
+    for role in CALLS:
+        runs = {name: count(folder / f"replay-{core}.elf", folder / f"{role}-{name}.bin") for name in stretches}
+        report[role] = summarise(role, runs, lifecycle)
+    archive = build / TARGETS[core] / "libwstack.a"
+    call_sets = {
+        "validator_signing": code_size.SIGNING,
+        "validator": code_size.WHOLE_LIFE,
+        "validator_every_call": CALLS["validator"],
+        "pusher_every_call": CALLS["pusher"],
+        "library": code_size.exported(archive),
+    }
+    report["code_bytes"] = {name: code_size.link(archive, calls)[0] for name, calls in call_sets.items()}
+    return report
+
+
+def main() -> None:
+    build, stretches = Path(sys.argv[1]), sys.argv[2:]
+    if set(stretches) <= {"last"}:
+        sys.exit("name the early or the deep stretch")
+    with ThreadPoolExecutor() as pool:
+        report: Json = dict(zip(TARGETS, pool.map(lambda core: measure(build, core, stretches), TARGETS), strict=True))
+    same_run = report["m4"]["validator"]["stretches"][stretches[0]]
+    report["p256"] = {f"{verb}_instructions": same_run[f"ecdsa_{verb}.instructions"] for verb in ("sign", "verify")}
+    report["qemu"] = run("qemu-system-arm", "--version").split()[3]
+    (build / "bench/device.json").write_text(json.dumps(report, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

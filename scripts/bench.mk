@@ -1,0 +1,52 @@
+# The benchmarks. docs/performance.md gives their method.
+
+BENCH := $(BUILD)/bench
+BENCH_CRATE := --manifest-path benches/host/Cargo.toml
+BENCH_CARGO := --locked $(BENCH_CRATE) --target-dir $(BUILD)/cargo/bench
+BENCH_PYTHON := python3 -B benches/report
+
+# The stretches of a pairing's life that the device repeats. `early` alone is quickest, and flatters the mean.
+STRETCHES ?= early deep last
+
+.PHONY: bench-device bench-profile bench-fixtures lint-bench
+LINTS += lint-bench
+
+bench-device: bench-fixtures $(foreach core,m4 m0,$(BENCH)/replay-$(core).elf $(BENCH)/lifecycle-$(core).elf)
+	$(BENCH_PYTHON)/device.py $(BUILD) $(STRETCHES)
+
+bench-profile: bench-fixtures $(BENCH)/profile-m4.elf
+	$(BENCH_PYTHON)/hot_spots.py $(BUILD) $(firstword $(filter deep,$(STRETCHES)) early) >$(BENCH)/profile.txt
+	@cat $(BENCH)/profile.txt
+
+bench-fixtures:
+	@mkdir -p $(BENCH)
+	$(CARGO) run $(BENCH_CARGO) --release --bin fixtures -- $(BENCH) $(STRETCHES)
+
+# The microbit's 16 KiB cannot hold the ring, so the M0's code runs on the M4's board: the instructions are the same.
+bench_cc = arm-none-eabi-gcc -mthumb -mcpu=cortex-$1 -O2 -ffunction-sections -fdata-sections
+bench_link = $(call bench_cc,$1) -std=c11 $(WARNINGS) -Iinclude -I$(EXAMPLES) -isystem $(BENCH)/p256 -nostartfiles \
+	-Wl,--gc-sections -L$(GLUE) -T mps2.ld $(addprefix $(GLUE)/,startup.c semihosting.c host.c) \
+	benches/device/gauge.c benches/device/flash.c $(filter %.c %.o %.a,$^) -o $@
+
+$(BENCH)/%-m0.elf: benches/device/%.c $(BUILD)/thumbv6m-none-eabi/libwstack.a FORCE | firmware-tools
+	@mkdir -p $(@D)
+	@$(call bench_link,m0)
+
+BENCH_M4 := benches/device/ecdsa.c $(BENCH)/p256.o $(BUILD)/thumbv7em-none-eabi/libwstack.a FORCE
+
+$(BENCH)/%-m4.elf: benches/device/%.c $(BENCH_M4)
+	@$(call bench_link,m4)
+
+$(BENCH)/profile-m4.elf: benches/device/replay.c $(BENCH_M4)
+	@$(call bench_link,m4) -DPROFILE_ROUNDS=256
+
+# The crate p256-cortex-m4-sys carries the sources, and Cargo.lock pins it.
+$(BENCH)/p256.o: benches/host/Cargo.lock | firmware-tools
+	@mkdir -p $(@D)
+	@$(CARGO) metadata --locked $(BENCH_CRATE) --format-version 1 >$(BENCH)/crates.json
+	@ln -sfn "$$(grep -o '[^"]*/p256-cortex-m4-sys-[^/"]*/Cargo.toml' $(BENCH)/crates.json | sed 's/Cargo.toml$$//')P256-Cortex-M4" \
+		$(BENCH)/p256
+	@$(call bench_cc,m4) -r -nostdlib $(BENCH)/p256/p256-cortex-m4.c $(BENCH)/p256/p256-cortex-m4-asm-gcc.S -o $@
+
+lint-bench:
+	$(CARGO) fmt $(BENCH_CRATE) --check
