@@ -113,13 +113,15 @@ impl<D: Device> Validator<'_, D> {
     fn receive_next(&mut self, frame: &Frame) -> Result<Option<ValidatorEvent>, Error> {
         self.party.running()?;
         if frame.message == Message::Push {
-            let (was_last, before) = (self.is_last_lacking(frame, self.incoming.words()), self.incoming.held.0);
-            let committed = self.has_outstanding();
+            let (was_last, committed) = (self.is_last_lacking(frame, self.incoming.words()), self.has_outstanding());
+            let (held, checked) = (self.incoming.held.0, self.incoming.checked);
             let received =
                 self.incoming.receive(&mut self.party, frame, |party, entry| round::admit(party, entry, committed));
             // Asking only after progress keeps a pusher that repeats a bad element from starting an endless exchange.
             let ends_push = frame.words.end >= self.incoming.words().end;
-            self.ask_if((was_last || ends_push) && self.incoming.held.0 != before);
+            let progressed =
+                if received.is_ok() { self.incoming.held.0 != held } else { self.incoming.checked != checked };
+            self.ask_if((was_last || ends_push) && progressed);
             received?;
         } else {
             self.ask_if(true);
@@ -224,7 +226,8 @@ impl<D: Device> Validator<'_, D> {
         ensure(!self.party.is_frozen(), Error::Frozen)?;
         if matches!(self.waiting(), Waiting::Key | Waiting::Push) {
             self.party.count_retry()?;
-            if !self.incoming.has_begun() {
+            // Without a link key, a fragment does not show that the pusher has the validator key.
+            if !self.incoming.has_begun() || !self.party.link.keyed {
                 self.announce();
                 self.exchange.repeat = self.has_outstanding();
             }

@@ -33,7 +33,7 @@ pub(super) struct Incoming<'a> {
     /// How many elements the entry draws, or 0 until all of the entry is here.
     elements: usize,
     /// A bit for each element that has hashed down to the top.
-    checked: u64,
+    pub checked: u64,
     /// Elements that failed, and frames that showed another entry.
     failures: u32,
     /// What the acknowledgement must carry.
@@ -129,7 +129,12 @@ impl<'a> Incoming<'a> {
                 }
             }
         }
-        self.check_elements(party, frame, whole)
+        let result = self.check_elements(party, frame, whole);
+        if result == Err(Error::BadElement) {
+            // The buffer may hold an earlier copy of the element that failed. Left unchecked, it would never be asked for.
+            self.check_elements(party, frame, 0..0)?;
+        }
+        if self.is_valid() { Ok(()) } else { result }
     }
 
     fn receive_entry<D: Device>(
