@@ -25,19 +25,19 @@ board_flags.mps2-an385 := -mcpu=cortex-m3 -T mps2.ld $(GLUE)/mps2.c
 board_flags.mps2-an386 := -mcpu=cortex-m4 -T mps2.ld $(GLUE)/mps2.c
 board_flags.mps2-an505 := -mcpu=cortex-m33 -mfloat-abi=hard -T mps2-an505.ld $(GLUE)/mps2.c
 
-# $(call board_cc,BOARD) compiles and links with that board's glue. Add sources, the archive and -o.
+# $(call board_cc,BOARD[,FLAGS]) compiles and links with that board's glue. Add sources, the archive and -o.
 board_cc = arm-none-eabi-gcc -std=c11 -Os -g $(WARNINGS) -mthumb -ffunction-sections -fdata-sections -Iinclude \
-	-I$(EXAMPLES) -nostartfiles --specs=nano.specs -Wl,--gc-sections,--fatal-warnings -L$(GLUE) $(board_flags.$1) \
-	$(addprefix $(GLUE)/,startup.c semihosting.c host.c serial.c flash.c)
+	-I$(EXAMPLES) -nostartfiles --specs=nano.specs -Wl,--gc-sections,--fatal-warnings -L$(GLUE) $2 \
+	$(board_flags.$1) $(addprefix $(GLUE)/,startup.c semihosting.c host.c serial.c flash.c)
 
-# $(call image,NAME,SOURCES) defines build/firmware/BOARD/NAME.elf for every board.
+# $(call image,NAME,SOURCES,FLAGS) defines build/firmware/BOARD/NAME.elf for every board.
 define board_image
 $(BUILD)/firmware/$1/$2.elf: $3 $(BUILD)/$(board_target.$1)/libwstack.a include/wstack.h \
 		$(wildcard $(GLUE)/* $(EXAMPLES)/*.h c-examples/*.h tests/firmware/*.h) | firmware-tools
 	@mkdir -p $$(@D)
-	@$$(call board_cc,$1) $3 $$(filter %.a,$$^) -o $$@
+	@$$(call board_cc,$1,$4) $3 $$(filter %.a,$$^) -o $$@
 endef
-image = $(foreach board,$(BOARDS),$(eval $(call board_image,$(board),$1,$2)))
+image = $(foreach board,$(BOARDS),$(eval $(call board_image,$(board),$1,$2,$3)))
 
 PARTY := $(EXAMPLES)/party.c c-examples/packet.c
 $(call image,sensor,$(EXAMPLES)/sensor.c $(EXAMPLES)/validator.c $(PARTY))

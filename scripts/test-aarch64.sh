@@ -1,21 +1,12 @@
 #!/bin/sh
 # Runs the hash kernels' unit tests for AArch64 under qemu-user. Arguments go to the test harness.
-#
-# Needs the Debian packages qemu-user, gcc-aarch64-linux-gnu and libc6-dev-arm64-cross, and either
-# `rustup target add aarch64-unknown-linux-gnu` or the packages rustc-web, cargo-web and rust-web-src.
 set -eu
 
 target=aarch64-unknown-linux-gnu
 root=$(cd "$(dirname "$0")/.." && pwd)
 crate=$root/build/aarch64
 
-fail() {
-    echo "test-aarch64: $1" >&2
-    exit 1
-}
-
-command -v qemu-aarch64 >/dev/null || fail "qemu-aarch64 is missing: install qemu-user"
-command -v aarch64-linux-gnu-gcc >/dev/null || fail "the linker is missing: install gcc-aarch64-linux-gnu"
+"$root/scripts/require.sh" qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
 
 # A crate of the kernels alone saves cross-compiling the library's other dependencies.
 # The library's lock file gives it the same versions of the two that it needs.
@@ -62,10 +53,4 @@ EOF
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -cpu cortex-a72 -L /usr/aarch64-linux-gnu"
 cd "$crate"
-
-if [ -d "$(rustc --print target-libdir --target $target 2>/dev/null)" ]; then
-    exec cargo test --lib --target $target --target-dir rustup hash::kernel -- "$@"
-fi
-[ -x /usr/bin/cargo ] || fail "no standard library: run 'rustup target add $target'"
-export RUSTC_BOOTSTRAP=1 RUSTC=/usr/bin/rustc
-exec /usr/bin/cargo test -Zbuild-std --lib --target $target --target-dir debian hash::kernel -- "$@"
+exec "$root/scripts/firmware-cargo.sh" $target target test --lib hash::kernel -- "$@"

@@ -1,6 +1,5 @@
 """Emulated boards and host programs, and the serial line between two of them."""
 
-import os
 import re
 import secrets
 import subprocess
@@ -11,7 +10,8 @@ import unittest
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("WSTACK_BUILD", ROOT / "build")).resolve()
+BUILD = ROOT / "build"
+HEADER = ROOT / "include/wstack.h"
 IMAGES = BUILD / "firmware"
 BOARDS = ["microbit", "mps2-an385", "mps2-an386", "mps2-an505"]
 PATIENCE = 180
@@ -46,6 +46,12 @@ def wait_until(condition, describe):
 class Case(unittest.TestCase):
     def folder(self):
         return Path(self.enterContext(tempfile.TemporaryDirectory()))
+
+
+def api(hosts):
+    """The functions that the header declares, with or without those for hosts only."""
+    declared = re.findall(r"((?:^//.*\n)+)\w[\w ]*[ *](wstack_\w+)\(", HEADER.read_text(), re.MULTILINE)
+    return {name for comment, name in declared if hosts or "Hosts only" not in " ".join(comment.split("\n// "))}
 
 
 class Node:

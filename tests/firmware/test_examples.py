@@ -79,7 +79,8 @@ class Sensor(Pairing):
 
     def reset_with_the_acknowledgement_lost(self):
         def deafen(packet):
-            self.validator.tamper = lose
+            if len(packet) > 500:  # Only a push is that long.
+                self.validator.tamper = lose
             return packet
 
         self.pusher.tamper = deafen

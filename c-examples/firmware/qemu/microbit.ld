@@ -1,8 +1,9 @@
-/* The rest of the 256 KiB of flash is the pairing's partition. */
+/* The rest of the 256 KiB of flash is the pairing's partition.
+   A test that gives QEMU a larger chip defines ENLARGED. */
 MEMORY
 {
-    CODE (rx) : ORIGIN = 0, LENGTH = 64K
-    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 16K
+    CODE (rx) : ORIGIN = 0, LENGTH = DEFINED(ENLARGED) ? 256K : 64K
+    RAM (rw) : ORIGIN = 0x20000000, LENGTH = DEFINED(ENLARGED) ? 4M : 16K
 }
-STACK_SIZE = 5K;
+STACK_SIZE = DEFINED(ENLARGED) ? 16K : 5K;
 INCLUDE sections.ld

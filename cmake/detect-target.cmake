@@ -1,0 +1,30 @@
+# Sets `result` to the Rust target that matches the core and float ABI for which the C compiler is set up.
+function(wstack_detect_target result)
+    separate_arguments(flags NATIVE_COMMAND "${CMAKE_C_FLAGS}")
+    get_directory_property(options COMPILE_OPTIONS)
+    list(FILTER options INCLUDE REGEX "^-m")
+    if(CMAKE_C_COMPILER_TARGET AND CMAKE_C_COMPILER_ID MATCHES Clang)
+        list(APPEND options "--target=${CMAKE_C_COMPILER_TARGET}")
+    endif()
+    execute_process(COMMAND "${CMAKE_C_COMPILER}" ${flags} ${options} -dM -E -x c /dev/null
+        OUTPUT_VARIABLE macros ERROR_QUIET)
+
+    if(macros MATCHES "__ARM_ARCH_(6M|6SM|8M_BASE)__")
+        set(core thumbv6m)
+    elseif(macros MATCHES "__ARM_ARCH_7M__")
+        set(core thumbv7m)
+    elseif(macros MATCHES "__ARM_ARCH_7EM__")
+        set(core thumbv7em)
+    elseif(macros MATCHES "__ARM_ARCH_8(_1)?M_MAIN__")
+        set(core thumbv8m.main)
+    else()
+        message(FATAL_ERROR "wstack: the C flags name no Cortex-M core. Put -mcpu in the toolchain file's "
+            "CMAKE_C_FLAGS_INIT, or set WSTACK_TARGET to a Rust target such as thumbv7em-none-eabihf.")
+    endif()
+
+    if(macros MATCHES "__ARM_PCS_VFP")
+        set(${result} ${core}-none-eabihf PARENT_SCOPE)
+    else()
+        set(${result} ${core}-none-eabi PARENT_SCOPE)
+    endif()
+endfunction()
