@@ -154,14 +154,17 @@ impl<D: Device> Ring<'_, D> {
     pub fn mount(&mut self, state: &mut State, expected: fn(&State, &Layout) -> Tally) -> Result<bool, Error> {
         let header = self.newest_header()?;
         if let Some((last, certain)) = self.last_sealed(header)? {
-            return self.replay(header.sequence, last, state, expected).map(|()| certain);
+            match self.replay(header.sequence, last, state, expected) {
+                Err(Error::DamagedState | Error::DamagedTop) if last.end == header.first.end => {}
+                result => return result.map(|()| certain),
+            }
         }
-        // The cut came while this sector was being started, so as a rule it is started again. But a torn seal may have
-        // shown at an earlier open, which then began to erase the source of the copies: then the copies are all there is.
+        // The sector holds only copies, and its seal may be torn. An earlier open that missed the seal began to erase
+        // the copies, and one that saw it began to erase their source. Whichever is whole gives the same state.
         let source = header.sequence.checked_sub(self.layout.sectors.get() - 1);
         if source.map_or(Ok(true), |source| self.header_of(source).map(|header| header.is_some()))? {
             let before = Extent { end: header.previous_end, checksum: header.first.checksum };
-            match self.replay(header.sequence - 1, before, state, expected) {
+            match self.replay(header.sequence.wrapping_sub(1), before, state, expected) {
                 Err(Error::DamagedState | Error::DamagedTop) => {}
                 result => return result.map(|()| false),
             }
