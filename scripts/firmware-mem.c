@@ -15,6 +15,11 @@ typedef uint32_t __attribute__((may_alias)) word;
 #define TAKES_WORDS(address) ((address) % sizeof(word) == 0)
 #endif
 
+// The compiler moves one of these with a single LDM and STM.
+typedef struct __attribute__((may_alias)) {
+    uint32_t words[4];
+} block;
+
 // Copies forwards, which __aeabi_memmove relies on.
 void __aeabi_memcpy(uint8_t *to, const uint8_t *from, size_t len) {
     const uint8_t *end = from + len;
@@ -27,8 +32,12 @@ void __aeabi_memcpy(uint8_t *to, const uint8_t *from, size_t len) {
     }
     while (from != end) *to++ = *from++;
 }
-ALIAS(__aeabi_memcpy4, __aeabi_memcpy);
-ALIAS(__aeabi_memcpy8, __aeabi_memcpy);
+
+void __aeabi_memcpy4(block *to, const block *from, size_t len) {
+    for (const block *last = from + len / sizeof(block); from != last;) *to++ = *from++;
+    if (len % sizeof(block) != 0) __aeabi_memcpy((uint8_t *)to, (const uint8_t *)from, len % sizeof(block));
+}
+ALIAS(__aeabi_memcpy8, __aeabi_memcpy4);
 
 void __aeabi_memmove(uint8_t *to, const uint8_t *from, size_t len) {
     if ((uintptr_t)to - (uintptr_t)from >= len) {
@@ -61,7 +70,11 @@ ALIAS(__aeabi_memclr8, __aeabi_memclr);
 // Not constant-time: the library compares secrets by other means.
 int memcmp(const void *left, const void *right, size_t len) {
     const uint8_t *a = left, *b = right;
-    for (const uint8_t *end = a + len; a != end; a++, b++) {
+    const uint8_t *end = a + len;
+    if (TAKES_WORDS((uintptr_t)a | (uintptr_t)b)) {
+        for (const uint8_t *last = end - len % 4; a != last && *(const word *)a == *(const word *)b; a += 4) b += 4;
+    }
+    for (; a != end; a++, b++) {
         if (*a != *b) return *a - *b;
     }
     return 0;

@@ -5,7 +5,7 @@ LINTS += lint-firmware
 .PHONY: test-firmware test-aarch64 lint-firmware
 
 TESTED_TARGET := thumbv7em-none-eabi
-FIRMWARE_TESTS := vectors engine memory
+FIRMWARE_TESTS := vectors engine memory routines
 RUST_FIRMWARE := $(BUILD)/firmware/rust
 rust_firmware = scripts/firmware-cargo.sh $(TESTED_TARGET) $(BUILD)/cargo/firmware $1 \
 	--manifest-path $(RUST_FIRMWARE)/Cargo.toml --profile firmware
@@ -22,6 +22,7 @@ LONG_ENUMS := -fno-short-enums -Wl,--no-enum-size-warning
 # The unsealed Rust library has a stack note and the C objects have none, which the linker warns of.
 NEIGHBOUR_FLAGS := -Wl,-z,noexecstack
 $(foreach test,$(FIRMWARE_TESTS),$(call image,$(test),tests/firmware/$(test).c,$$(ENLARGED)))
+$(foreach board,$(BOARDS),$(BUILD)/firmware/$(board)/routines.elf): scripts/firmware-mem.c
 $(call image,long-enums,tests/firmware/engine.c,$$(LONG_ENUMS))
 $(call image,neighbours,tests/firmware/neighbours.c $(RUST_FIRMWARE)/libneighbour.a,$$(NEIGHBOUR_FLAGS))
 

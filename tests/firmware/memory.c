@@ -12,17 +12,58 @@ static const uint32_t blocks[] = {512, 4096, 128 * 1024};
 
 static uint32_t compared;
 
+static int32_t read_erased(void *context, uint64_t offset, uint8_t *buffer, size_t len) {
+    (void)context, (void)offset;
+    memset(buffer, 0xFF, len);
+    return 0;
+}
+
+static int32_t never_program(void *context, uint64_t offset, const uint8_t *bytes, size_t len) {
+    (void)context, (void)offset, (void)bytes, (void)len;
+    return -1;
+}
+
+static int32_t never_erase(void *context, uint64_t offset) {
+    (void)context, (void)offset;
+    return -1;
+}
+
+static int32_t never_sync(void *context) {
+    (void)context;
+    return -1;
+}
+
+// What creation asks for, given the largest ring and next to no memory.
+static uint64_t asked_for(bool by_pusher, const wstack_params *params, const wstack_storage *storage) {
+    static const uint8_t secret[] = "32 bytes that are not all alike.";
+    uint64_t memory, needed = 0;
+    wstack_config config = {.size = sizeof config, .memory = &memory, .memory_size = sizeof memory, .storage = storage,
+                            .seed = secret, .link_key = secret, .ring_size = LARGEST_RING};
+    wstack_pusher *pusher;
+    wstack_validator *validator;
+    GIVES(WSTACK_ERROR_MEMORY_TOO_SMALL,
+          by_pusher ? wstack_fabric_create(&config, params, &pusher, &needed)
+                    : wstack_validator_create(&config, params, secret, &validator, &needed));
+    CHECK(needed > sizeof memory);
+    return needed;
+}
+
 static void compare(const wstack_params *params, const wstack_storage *storage) {
     wstack_plan plan = {.size = sizeof plan};
     if (wstack_params_plan(params, storage, &plan) != WSTACK_OK) return;
-    uint32_t width = params->width, kappa = params->kappa;
-    bool enough = plan.judge_memory <= WSTACK_JUDGE_MEMORY(width);
-    enough &= plan.pusher_ring > LARGEST_RING || plan.pusher_memory <= WSTACK_PUSHER_MEMORY(width, kappa);
-    enough &= plan.validator_ring > LARGEST_RING ||
-              plan.validator_memory <= WSTACK_VALIDATOR_MEMORY(width, kappa, params->max_depth, storage->program_unit);
+    size_t pusher = WSTACK_PUSHER_MEMORY(params->width, params->kappa);
+    size_t validator = WSTACK_VALIDATOR_MEMORY(params->width, params->kappa, params->max_depth, storage->program_unit);
+    bool enough = plan.judge_memory <= WSTACK_JUDGE_MEMORY(params->width);
+    // A pusher's memory does not depend on the depth, and the narrow fabrics cannot reach the great ones.
+    if (plan.pusher_ring <= LARGEST_RING && params->max_depth <= 1000) {
+        enough &= plan.pusher_memory <= pusher && asked_for(true, params, storage) <= pusher;
+    }
+    if (plan.validator_ring <= LARGEST_RING) {
+        enough &= plan.validator_memory <= validator && asked_for(false, params, storage) <= validator;
+    }
     if (!enough) {
-        board_log_number("width", width);
-        board_log_number("kappa", kappa);
+        board_log_number("width", params->width);
+        board_log_number("kappa", params->kappa);
         board_log_number("max depth", params->max_depth);
         board_log_number("program unit", storage->program_unit);
         board_log_number("erase block", storage->erase_block);
@@ -34,7 +75,8 @@ static void compare(const wstack_params *params, const wstack_storage *storage) 
 int main(void) {
     wstack_params params = {.size = sizeof params, .protocol = WSTACK_PROTOCOL_RWS, .length = 1 << 20,
                             .spacing = 1 << 20, .flags = WSTACK_INSECURE_FOR_TESTS};
-    wstack_storage storage = {.size = sizeof storage, .erase_mode = WSTACK_ERASE_TO_ONES};
+    wstack_storage storage = {.size = sizeof storage, .erase_mode = WSTACK_ERASE_TO_ONES, .capacity = 1 << 30,
+                              .read = read_erased, .program = never_program, .erase = never_erase, .sync = never_sync};
     for (size_t set = 0; set < COUNT(sets); set++) {
         params.width = sets[set][0];
         params.kappa = sets[set][1];

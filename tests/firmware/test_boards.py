@@ -102,6 +102,10 @@ class Boards(Case):
             with self.subTest(board=board):
                 self.assertGreater(int(log_of(board, "memory").removeprefix("compared ")), 500)
 
+    def test_the_memory_routines_are_right_at_every_alignment(self):
+        for board in BOARDS:
+            self.assertEqual(log_of(board, "routines"), f"cases {12 * 12 * 41}\n")
+
     def test_rust_firmware_signs_with_its_own_panic_handler_beside_the_archive(self):
         expected = [
             f"digest {hashlib.sha256(b'abc').hexdigest()}",
