@@ -26,7 +26,7 @@ $(BUILD)/lib/libwstack.a: FORCE
 HOST_LIBS := -lpthread -ldl -lm
 
 header:
-	WSTACK_WRITE_HEADER=1 $(CARGO) test --locked --features ffi --test header
+	WSTACK_WRITE_HEADER=1 $(CARGO) test --locked --features ffi --test c_abi header::
 
 test: lint $(SUITES)
 
