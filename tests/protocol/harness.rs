@@ -104,6 +104,12 @@ pub fn written(write: impl FnOnce(&mut Vec<u8>) -> Result<(), Error>) -> Vec<u8>
     bytes
 }
 
+/// The judgement on any bytes as the evidence of a pairing.
+pub fn rule(pair: &Pair, mut evidence: &[u8], receipt: Option<&[u8]>) -> Judgement {
+    let case = receipt.into_iter().fold(Case::new(pair.id()), Case::receipt);
+    case.insecure_for_tests().judge(&mut evidence).unwrap().0
+}
+
 pub struct Pair {
     pub pusher: Pusher<'static, Disk>,
     pub validator: Validator<'static, Disk>,
@@ -193,6 +199,15 @@ impl Pair {
         if self.pusher.info().unwrap().params.protocol() == Protocol::Maws {
             self.round(Some(Verdict::Approve));
         }
+        self.round(None).0
+    }
+
+    /// Hands over to `next`, and returns the validator's outcome.
+    pub fn renew(&mut self, next: &Self) -> Outcome {
+        self.pusher.renew(&next.pusher).unwrap();
+        self.deliver_down();
+        self.validator.renew(&next.validator).unwrap();
+        self.deliver_up();
         self.round(None).0
     }
 

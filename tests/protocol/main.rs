@@ -1,6 +1,16 @@
 //! The protocols through the public API: known answers, the stack's laws, each safety rule, and dishonest parties.
 
+mod forgery;
 mod harness;
 mod model;
-mod vectors;
 mod wire;
+
+mod creation;
+mod dishonest_pusher;
+mod dishonest_validator;
+mod evidence;
+mod laws;
+mod params;
+mod renewal;
+mod rules;
+mod vectors;
