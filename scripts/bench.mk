@@ -4,19 +4,46 @@ BENCH := $(BUILD)/bench
 BENCH_CRATE := --manifest-path benches/host/Cargo.toml
 BENCH_CARGO := --locked $(BENCH_CRATE) --target-dir $(BUILD)/cargo/bench
 BENCH_PYTHON := python3 -B benches/report
+BENCH_REPORT := $(BENCH_PYTHON)/report.py $(BUILD)
 
 # The stretches of a pairing's life that the device repeats. `early` alone is quickest, and flatters the mean.
 STRETCHES ?= early deep last
 
-.PHONY: bench-device bench-profile bench-fixtures lint-bench
+.PHONY: bench bench-docs bench-device bench-host bench-profile bench-fixtures lint-bench
+.PHONY: bench-count bench-time bench-clippy
 LINTS += lint-bench
 
-bench-device: bench-fixtures $(foreach core,m4 m0,$(BENCH)/replay-$(core).elf $(BENCH)/lifecycle-$(core).elf)
+# One step after another, even under -j, so that nothing is timed beside a build.
+bench:
+	$(MAKE) bench-clippy bench-count $(BENCH)/profile.txt
+	$(MAKE) bench-time
+	$(MAKE) bench-python
+	@$(BENCH_REPORT)
+
+bench-device: bench-count
+	@$(BENCH_REPORT)
+
+bench-host: bench-time
+	@$(BENCH_REPORT)
+
+bench-profile: $(BENCH)/profile.txt
+	@cat $<
+
+bench-docs:
+	$(BENCH_REPORT) docs/performance.md
+
+bench-count: bench-fixtures $(foreach core,m4 m0,$(BENCH)/replay-$(core).elf $(BENCH)/lifecycle-$(core).elf)
 	$(BENCH_PYTHON)/device.py $(BUILD) $(STRETCHES)
 
-bench-profile: bench-fixtures $(BENCH)/profile-m4.elf
-	$(BENCH_PYTHON)/hot_spots.py $(BUILD) $(firstword $(filter deep,$(STRETCHES)) early) >$(BENCH)/profile.txt
-	@cat $(BENCH)/profile.txt
+bench-time:
+	$(CARGO) build $(BENCH_CARGO) --release --features peers --bin host --bin judge
+	$(BUILD)/cargo/bench/release/host $(BENCH)
+
+bench-clippy:
+	$(CARGO) clippy $(BENCH_CARGO) --features peers -- -D warnings
+
+$(BENCH)/profile.txt: bench-fixtures $(BENCH)/profile-m4.elf
+	$(BENCH_PYTHON)/hot_spots.py $(BUILD) $(firstword $(filter deep,$(STRETCHES)) early) >$@
 
 bench-fixtures:
 	@mkdir -p $(BENCH)

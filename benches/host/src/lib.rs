@@ -10,6 +10,8 @@ pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 pub type Ram = RamDevice<Vec<u8>>;
 
+pub const PROTOCOLS: [Protocol; 3] = [Protocol::Bws, Protocol::Maws, Protocol::Rws];
+
 /// The greatest depth, `L`, that the headline figures are for.
 pub const FULL_DEPTH: u32 = 1 << 20;
 

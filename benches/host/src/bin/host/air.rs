@@ -1,0 +1,35 @@
+//! The frames that one signature takes on a link that loses none.
+
+use serde_json::{Value, json};
+use wstack::{MAX_FRAME_LEN, Protocol};
+use wstack_bench::{PROTOCOLS, Pair, Result, document, params};
+
+const SIGNATURES: u32 = 500;
+
+/// None, and then LoRaWAN's payload sizes.
+const LIMITS: [Option<usize>; 5] = [None, Some(222), Some(115), Some(51), Some(11)];
+
+fn measure_one(protocol: Protocol, limit: Option<usize>) -> Result<Value> {
+    let mut pair = Pair::in_ram(&params(protocol, 1 << 12)?)?;
+    pair.frame.truncate(limit.unwrap_or(MAX_FRAME_LEN));
+    let (mut bytes, mut frames) = ([0; 2], [0; 2]);
+    for number in 0..SIGNATURES {
+        pair.sign_watched(&document(number), &mut |sender, frame| {
+            bytes[sender as usize] += frame.len();
+            frames[sender as usize] += 1;
+        })?;
+    }
+    let mean = |total: usize| total as f64 / f64::from(SIGNATURES);
+    Ok(json!({
+        "protocol": format!("{protocol:?}").to_uppercase(),
+        "longest_frame": limit,
+        "pusher_bytes": mean(bytes[0]),
+        "pusher_frames": mean(frames[0]),
+        "validator_bytes": mean(bytes[1]),
+        "validator_frames": mean(frames[1]),
+    }))
+}
+
+pub fn measure() -> Result<Value> {
+    PROTOCOLS.into_iter().flat_map(|protocol| LIMITS.map(|limit| measure_one(protocol, limit))).collect()
+}

@@ -1,0 +1,92 @@
+"""The tables of what was timed on the host."""
+
+from figures import Cell, duration, number, size, table
+from results import JUDGE_MEMORY_LIMIT
+from tools import Json
+
+
+def keygen(host: Json) -> str:
+    times = host["keygen"]
+    labels = {
+        "sha2_loop": "plain `sha2` loop",
+        "one_thread": "wstack, one thread",
+        "two_threads": "wstack, two threads",
+    }
+    seconds = {label: times[f"{key}_seconds"] for key, label in labels.items()}
+    rows = ([label, duration(time), duration(time / times["steps"])] for label, time in seconds.items())
+    return table([f"a fabric of {times['steps']:,} steps", "in all", "a step"], rows)
+
+
+def rounds(host: Json) -> str:
+    rows = (
+        [run["spacing"], duration(run["round_seconds"]), duration(run["ed25519_seconds"]), run["ratio"]]
+        for run in host["rounds"].values()
+    )
+    return table(["spacing", "BWS round", "Ed25519 sign + verify", "ratio"], rows)
+
+
+def peers(host: Json) -> str:
+    default, creation = host["rounds"]["default"], host["creation"]
+    fabric = next(row for row in creation["pusher"] if row["spacing"] == default["spacing"])
+    air = next(row for row in host["air"] if row["protocol"] == "BWS" and row["longest_frame"] is None)
+    rows: list[list[Cell]] = [
+        [
+            "wstack BWS, 2^20 signatures",
+            duration(fabric["one_thread_seconds"] + creation["validator"]["one_thread_seconds"]),
+            "",
+            "",
+            duration(default["round_seconds"]),
+            creation["pusher_key_bytes"],
+            f"{number(air['pusher_bytes'])} + {number(air['validator_bytes'])} back",
+        ]
+    ]
+    for peer in host["peers"]:
+        sign, verify = peer["sign_seconds"], peer["verify_seconds"]
+        times = map(duration, (peer["keygen_seconds"], sign, verify, sign + verify))
+        rows.append([peer["name"], *times, peer["public_key_bytes"], peer["signature_bytes"]])
+    return table(["scheme", "make keys", "sign", "verify", "both", "public key, bytes", "signature, bytes"], rows)
+
+
+def creation(host: Json) -> str:
+    parties = {f"pusher, spacing {row['spacing']}": row for row in host["creation"]["pusher"]}
+    rows = (
+        [
+            label,
+            *(duration(row[key]) if key in row else "" for key in ("one_thread_seconds", "two_threads_seconds")),
+            size(row["least_storage_bytes"]),
+            size(row["storage_bytes"]),
+        ]
+        for label, row in {**parties, "validator": host["creation"]["validator"]}.items()
+    )
+    return table(["party", "one thread", "two threads", "least storage", "with a log of every entry"], rows)
+
+
+def files(host: Json) -> str:
+    rows = (
+        [row["protocol"], duration(row["seconds"]), row["pusher_syncs"], row["validator_syncs"]]
+        for row in host["files"]
+    )
+    return table(["protocol", "a signature", "pusher's syncs", "validator's syncs"], rows)
+
+
+def judging(host: Json) -> str:
+    rows = (
+        [
+            row["entries"],
+            size(row["evidence_bytes"]),
+            duration(row["one_thread_seconds"]),
+            duration(row["one_thread_seconds"] / row["entries"]),
+            duration(row["two_threads_seconds"]),
+            size(row["peak_resident_bytes"]),
+            "met" if row["peak_resident_bytes"] < JUDGE_MEMORY_LIMIT else "**missed**",
+        ]
+        for row in host["judging"]
+    )
+    limit = f"under {size(JUDGE_MEMORY_LIMIT)}"
+    return table(["entries", "evidence", "one thread", "an entry", "two threads", "peak memory", limit], rows)
+
+
+def air(host: Json) -> str:
+    keys = ("pusher_bytes", "pusher_frames", "validator_bytes", "validator_frames")
+    rows = ([row["protocol"], row["longest_frame"] or "no limit", *(row[key] for key in keys)] for row in host["air"])
+    return table(["protocol", "longest frame", "pusher's bytes", "frames", "validator's bytes", "frames"], rows)

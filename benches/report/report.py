@@ -1,0 +1,106 @@
+"""Usage: report.py BUILD [PAGE]
+
+Writes BUILD/bench.json from the parts that have been measured, and prints their tables.
+Given a page, it rewrites the tables there instead, between their markers, and draws the chart beside it.
+"""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import chart
+import device_tables
+import host_tables
+from figures import Cell, number, table
+from results import TARGETS, gather
+from tools import Json
+
+
+def _targets(report: Json) -> str:
+    def row(key: str, value: float, goals: dict[float, bool]) -> list[Cell]:
+        return [
+            f"`{key}`",
+            value,
+            *(f"{number(goal)}: {'met' if met else '**missed**'}" for goal, met in goals.items()),
+        ]
+
+    measured = [(target, report[target.key]) for target in TARGETS if target.key in report]
+    rows = (
+        row(target.key, value, {goal: target.reaches(value, goal) for goal in (target.must, target.aim)})
+        for target, value in measured
+    )
+    return table(["key in `build/bench.json`", "measured", "must reach", "aim"], rows)
+
+
+def _machine(machine: Json) -> str:
+    features = ", ".join(machine["features"]) or "no hash or vector extensions"
+    return f"Measured on {machine['cores']} cores of {machine['cpu']} ({features}), with Rust {machine['rust']}."
+
+
+def _numbers(part: Json, prefix: str = "") -> Iterator[list[Cell]]:
+    for key, value in part.items():
+        if isinstance(value, dict):
+            yield from _numbers(value, f"{prefix}{key}.")
+        elif isinstance(value, int | float):
+            yield [f"`{prefix}{key}`", value]
+
+
+def _listing(part: Json) -> str:
+    return table(["key", "measured"], _numbers(part))
+
+
+# Each section's name, the part of the report that it needs, and how to write it.
+SECTIONS: dict[str, tuple[str, Callable[[Json], str]]] = {
+    "machine": ("machine", _machine),
+    "device": ("device", device_tables.parties),
+    "p256": ("device", device_tables.p256),
+    "code": ("device", device_tables.code),
+    "areas": ("profile", device_tables.areas),
+    "functions": ("profile", device_tables.functions),
+    "keygen": ("host", host_tables.keygen),
+    "rounds": ("host", host_tables.rounds),
+    "peers": ("host", host_tables.peers),
+    "creation": ("host", host_tables.creation),
+    "files": ("host", host_tables.files),
+    "judging": ("host", host_tables.judging),
+    "air": ("host", host_tables.air),
+    "python": ("python", _listing),
+    "torture": ("torture", _listing),
+    "soak": ("soak", _listing),
+}
+
+
+def sections(report: Json) -> dict[str, str]:
+    written = {name: write(report[part]) for name, (part, write) in SECTIONS.items() if part in report}
+    return {**written, "targets": _targets(report)}
+
+
+def rewrite(page: Path, report: Json) -> None:
+    if not {"device", "profile", "host"} <= report.keys() or len(report["device"]["m4"]["pusher"]["stretches"]) < 3:
+        sys.exit(f"{page} needs the results of a whole `make bench`")
+    text = page.read_text()
+    for name, section in sections(report).items():
+        marked = re.search(f"<!-- {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+        if not marked:
+            sys.exit(f"{page} has no <!-- {name} --> marker")
+        text = f"{text[: marked.start(1)]}\n{section}\n\n{text[marked.end(1) :]}"
+    page.write_text(text)
+    page.with_suffix(".svg").write_text(chart.draw(report))
+    for part in sorted({part for part, _ in SECTIONS.values()} - report.keys()):
+        print(f"There are no {part} results, so that table is unchanged.")
+
+
+def main() -> None:
+    build = Path(sys.argv[1])
+    report = gather(build)
+    (build / "bench.json").write_text(json.dumps(report, indent=1) + "\n")
+    if len(sys.argv) > 2:
+        rewrite(Path(sys.argv[2]), report)
+    else:
+        print("\n\n".join(f"{name}\n{section}" for name, section in sections(report).items()))
+
+
+if __name__ == "__main__":
+    main()

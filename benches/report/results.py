@@ -1,0 +1,84 @@
+"""Gathers the parts that have been measured into one report, and holds the targets."""
+
+import json
+import os
+import platform
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from tools import Json, run
+
+PARTS = {
+    "device": "bench/device.json",
+    "profile": "bench/profile.json",
+    "host": "bench/host.json",
+    "python": "bench-python.json",
+    "torture": "torture.json",
+    "soak": "soak.json",
+}
+
+JUDGE_MEMORY_LIMIT = 16 << 20
+
+
+class Target(NamedTuple):
+    key: str
+    must: float
+    aim: float
+
+    def reaches(self, value: float, goal: float) -> bool:
+        """The aim is the harder goal, which tells whether more is better."""
+        return value >= goal if self.aim > self.must else value <= goal
+
+
+TARGETS = [
+    Target("m4_rws_mean_instructions", 160_000, 100_000),
+    Target("m4_rws_worst_instructions", 260_000, 160_000),
+    Target("m4_validator_code_bytes", 24_576, 12_288),
+    Target("m4_validator_ram_bytes", 12_288, 10_240),
+    Target("m4_validator_stack_bytes", 2_048, 1_024),
+    Target("keygen_vs_sha2_loop", 2.7, 3.3),
+    Target("keygen_two_threads_vs_one", 1.8, 1.95),
+    Target("round_vs_ed25519", 8, 20),
+    Target("default_round_vs_ed25519", 2, 10),
+]
+
+
+def _device_headlines(device: Json) -> Json:
+    validator = device["m4"]["validator"]
+    return {
+        "m4_rws_mean_instructions": validator["mean_instructions"],
+        "m4_rws_worst_instructions": validator["worst_instructions"],
+        "m4_validator_code_bytes": device["m4"]["code_bytes"]["validator"],
+        "m4_validator_ram_bytes": validator["ram_bytes"],
+        "m4_validator_stack_bytes": validator["stack_bytes"],
+    }
+
+
+def _host_headlines(host: Json) -> Json:
+    keygen, rounds = host["keygen"], host["rounds"]
+    return {
+        "keygen_vs_sha2_loop": keygen["sha2_loop_seconds"] / keygen["one_thread_seconds"],
+        "keygen_two_threads_vs_one": keygen["one_thread_seconds"] / keygen["two_threads_seconds"],
+        "round_vs_ed25519": rounds["whole_fabric"]["ratio"],
+        "default_round_vs_ed25519": rounds["default"]["ratio"],
+    }
+
+
+def _machine() -> Json:
+    cpuinfo = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", cpuinfo)
+    return {
+        "cpu": model[1] if model else platform.machine(),
+        "cores": len(os.sched_getaffinity(0)),
+        "features": [feature for feature in ("sha_ni", "avx2", "avx512f", "sha2") if feature in cpuinfo.split()],
+        "rust": run("rustc", "--version").split()[1],
+    }
+
+
+def gather(build: Path) -> Json:
+    """The targets' keys first, and then each part whole."""
+    parts = {name: json.loads((build / file).read_text()) for name, file in PARTS.items() if (build / file).exists()}
+    device = _device_headlines(parts["device"]) if "device" in parts else {}
+    host = _host_headlines(parts["host"]) if "host" in parts else {}
+    return {**device, **host, "machine": _machine(), **parts}
