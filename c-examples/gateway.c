@@ -3,7 +3,8 @@
 //     gateway serve    creates or opens the pairing, then certifies the sensor's commitments until the line closes
 //     gateway receipt  freezes the pairing and writes the receipt for a judge to standard output
 //
-// The working directory holds "seed" and "link-key", 32 random bytes each, and the storage, "pusher".
+// The working directory holds "seed" and "link-key", 32 random bytes each. The gateway adds its storage,
+// "pusher", and "fingerprint", with which to provision the sensor.
 #define _DEFAULT_SOURCE
 #include <poll.h>
 #include <unistd.h>
@@ -38,6 +39,8 @@ static wstack_pusher *start(bool may_create) {
         .size = sizeof config, .flags = WSTACK_HEAP, .path = "pusher", .seed = seed, .link_key = link_key};
     wstack_pusher *pusher;
     wstack_result result = wstack_pusher_open(&config, &pusher, NULL);
+    // A fingerprint shows that the seed has made a fabric. If that storage is lost, the seed must not make another.
+    may_create &= access("fingerprint", F_OK) != 0;
     if (may_create && (result == WSTACK_ERROR_NO_PAIRING || access(config.path, F_OK) != 0)) {
         wstack_params params = {.size = sizeof params};
         check("params", wstack_params_init(WSTACK_PROTOCOL_RWS, WSTACK_DEFAULT_WIDTH, WSTACK_DEFAULT_KAPPA, SIGNATURES,
@@ -82,10 +85,19 @@ static void send_frames(wstack_pusher *pusher, const packet_line *line) {
     if (fflush(stdout) != 0) fail("serial line", strerror(errno));
 }
 
+static void publish(const uint8_t fingerprint[32]) {
+    FILE *file = fopen("fingerprint.new", "wb");
+    bool written = file && fwrite(fingerprint, 32, 1, file) == 1 && fflush(file) == 0 && fsync(fileno(file)) == 0;
+    if (!written || fclose(file) != 0 || rename("fingerprint.new", "fingerprint") != 0) {
+        fail("fingerprint", strerror(errno));
+    }
+    log_id("fingerprint", fingerprint);
+}
+
 static void serve(wstack_pusher *pusher) {
     wstack_info info = {.size = sizeof info};
     check("info", wstack_pusher_info(pusher, &info));
-    log_id("fingerprint", info.fingerprint);
+    publish(info.fingerprint);
     packet_line line = {.send = send_byte};
     memcpy(line.address, info.fingerprint, sizeof line.address);
 

@@ -50,9 +50,12 @@ $(BUILD)/firmware/gateway $(BUILD)/firmware/judge: $(BUILD)/firmware/%: c-exampl
 	@mkdir -p $(@D)
 	$(CC) -std=c11 $(CFLAGS) $(WARNINGS) -Iinclude $(filter %.c,$^) $(filter %.a,$^) $(HOST_LIBS) -o $@
 
-.PHONY: firmware-tools firmware-examples
+.PHONY: firmware-tools firmware-examples firmware-demo
 firmware-tools:
 	@scripts/require.sh gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
 
 firmware-examples: $(addprefix $(BUILD)/firmware/,mps2-an386/sensor.elf mps2-an505/meter.elf microbit/recorder.elf \
 	gateway judge)
+
+firmware-demo: firmware-examples
+	@$(GLUE)/run-sensor.sh $(BUILD)/firmware

@@ -11,6 +11,10 @@ const wstack_storage *board_flash(void);
 // Reads 32 bytes that were provisioned at the factory: "seed", "link-key" or "fingerprint". False if there are none.
 bool board_provisioned(const char *name, uint8_t value[32]);
 
+// A one-way mark that lives with the seed, such as a fuse, and so outlasts an erase of the flash.
+bool board_seed_is_spent(void);
+void board_spend_seed(void);
+
 void board_serial_start(void);
 void board_serial_send(uint8_t byte);
 // The next byte, or -1 if none comes within a few milliseconds.

@@ -8,7 +8,7 @@ static wstack_pusher *start(void) {
     wstack_config config = party_config(&secrets, memory, sizeof memory);
     wstack_pusher *pusher;
     wstack_result result = wstack_pusher_open(&config, &pusher, NULL);
-    if (result == WSTACK_ERROR_NO_PAIRING) {
+    if (party_should_create(result)) {
         wstack_params params = meter_params();
         result = wstack_fabric_create(&config, &params, &pusher, NULL);
     }

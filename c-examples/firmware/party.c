@@ -42,7 +42,15 @@ void party_wipe(party_secrets *secrets) {
     for (size_t i = 0; i < sizeof *secrets; i++) bytes[i] = 0;
 }
 
+bool party_should_create(wstack_result opened) {
+    if (opened != WSTACK_ERROR_NO_PAIRING) return false;
+    if (!board_seed_is_spent()) return true;
+    board_log("the seed is spent: provision a fresh one");
+    return false;
+}
+
 void party_connect(const uint8_t fingerprint[32]) {
+    if (!board_seed_is_spent()) board_spend_seed();
     memcpy(line.address, fingerprint, sizeof line.address);
     line.send = board_serial_send;
     board_serial_start();

@@ -25,6 +25,10 @@ bool check_link(wstack_result result);
 wstack_config party_config(party_secrets *secrets, void *memory, size_t memory_size);
 void party_wipe(party_secrets *secrets);
 
+// Whether the result of an open calls for a new pairing. Never with a seed that has served one: the peer could forge.
+bool party_should_create(wstack_result opened);
+
+// Marks the seed as spent, before any frame leaves, and starts the serial line.
 void party_connect(const uint8_t fingerprint[32]);
 void party_send(const uint8_t *frame, size_t len);
 // The next frame, or NULL once the line is idle.

@@ -23,7 +23,8 @@ int main(void) {
 
         wstack_outcome outcome = {.size = sizeof outcome};
         if (validator_poll(validator, &outcome) && outcome.kind == WSTACK_KIND_COMMITMENT) {
-            board_log_number(outcome.status == WSTACK_STATUS_SIGNED ? "signed at depth" : "void at depth", outcome.depth);
+            bool is_signed = outcome.status == WSTACK_STATUS_SIGNED;
+            board_log_number(is_signed ? "signed at depth" : "void at depth", outcome.depth);
         }
     }
     validator_dispute(validator);

@@ -6,7 +6,7 @@ wstack_validator *validator_start(const wstack_params *params, void *memory, siz
     wstack_validator *validator;
     wstack_result result = wstack_validator_open(&config, &validator, NULL);
     uint8_t fingerprint[32];
-    if (result == WSTACK_ERROR_NO_PAIRING && board_provisioned("fingerprint", fingerprint)) {
+    if (party_should_create(result) && board_provisioned("fingerprint", fingerprint)) {
         result = wstack_validator_create(&config, params, fingerprint, &validator, NULL);
     }
     party_wipe(&secrets);

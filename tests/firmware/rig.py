@@ -45,7 +45,9 @@ def wait_until(condition, describe):
 
 class Case(unittest.TestCase):
     def folder(self):
-        return Path(self.enterContext(tempfile.TemporaryDirectory()))
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        return Path(folder.name)
 
 
 def api(hosts):

@@ -21,7 +21,8 @@ static void compare(size_t to, size_t from, size_t len) {
     SAME(__aeabi_memclr(ours + to, len), memset(theirs + to, 0, len));
     from += SPAN;
     if ((to | from) % 4 == 0) {
-        SAME(__aeabi_memcpy4((block *)(ours + to), (block *)(ours + from), len), memcpy(theirs + to, theirs + from, len));
+        SAME(__aeabi_memcpy4((block *)(ours + to), (block *)(ours + from), len),
+             memcpy(theirs + to, theirs + from, len));
     }
     SAME(__aeabi_memcpy(ours + to, ours + from, len), memcpy(theirs + to, theirs + from, len));
 

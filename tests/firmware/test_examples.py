@@ -4,7 +4,7 @@ import hashlib
 import secrets
 import struct
 
-from rig import END, IMAGES, Case, Node, attempt, qemu, run, wait_until
+from rig import END, IMAGES, ROOT, Case, Node, attempt, qemu, run, wait_until
 
 POWER_CUT = 3
 
@@ -129,6 +129,16 @@ class Sensor(Pairing):
         self.pusher.stop()
         run("sh", "-c", '"$0" receipt >receipt', IMAGES / "gateway", cwd=self.pusher.folder)
         self.assert_each_reading_is_signed_once(self.depth)
+
+        for node, storage, refusal in [(self.validator, "flash", "the seed is spent.*"), (self.pusher, "pusher", "pusher: .*")]:
+            (node.folder / storage).unlink()
+            node.start()
+            node.expect(refusal)
+            self.assertNotEqual(node.join(), 0, "a seed made a second pairing")
+
+    def test_the_demonstration_ends_in_an_upheld_reading(self):
+        log = run(ROOT / "c-examples/firmware/qemu/run-sensor.sh", IMAGES)
+        self.assertTrue(log.endswith("upheld\nsigned at depth 2\n"), log)
 
     def test_a_sensor_without_its_seed_says_so(self):
         done = attempt(*qemu("mps2-an386", IMAGES / "mps2-an386/sensor.elf"), cwd=self.folder())

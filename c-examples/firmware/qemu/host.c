@@ -20,10 +20,26 @@ static void log_pair(const char *label, const char *value) {
     board_log(value);
 }
 
+static bool can_open(const char *name, host_mode mode) {
+    int file = host_open(name, mode);
+    if (file >= 0) host_close(file);
+    return file >= 0;
+}
+
 bool board_provisioned(const char *name, uint8_t value[32]) {
     if (host_load(name, value, 32) == 32) return true;
     log_pair("there is no 32-byte file named", name);
     return false;
+}
+
+bool board_seed_is_spent(void) {
+    return can_open("seed-spent", HOST_READ);
+}
+
+void board_spend_seed(void) {
+    if (can_open("seed-spent", HOST_CREATE)) return;
+    board_log("the file 'seed-spent' cannot be written");
+    board_halt(1);
 }
 
 uint32_t board_milliseconds(void) {
@@ -40,9 +56,7 @@ size_t board_reading(uint32_t depth, uint8_t *reading, size_t capacity) {
 }
 
 bool board_dispute_requested(void) {
-    int file = host_open("dispute", HOST_READ);
-    if (file >= 0) host_close(file);
-    return file >= 0;
+    return can_open("dispute", HOST_READ);
 }
 
 static int32_t write_export(void *file, const uint8_t *bytes, size_t len) {
