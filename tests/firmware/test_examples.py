@@ -130,7 +130,10 @@ class Sensor(Pairing):
         run("sh", "-c", '"$0" receipt >receipt', IMAGES / "gateway", cwd=self.pusher.folder)
         self.assert_each_reading_is_signed_once(self.depth)
 
-        for node, storage, refusal in [(self.validator, "flash", "the seed is spent.*"), (self.pusher, "pusher", "pusher: .*")]:
+        for node, storage, refusal in [
+            (self.validator, "flash", "the seed is spent.*"),
+            (self.pusher, "pusher", "pusher: .*"),
+        ]:
             (node.folder / storage).unlink()
             node.start()
             node.expect(refusal)
