@@ -1,0 +1,26 @@
+//! The link: frames, and the two state machines over a radio that loses, repeats, delays and corrupts them.
+
+#[path = "../fuzz/bodies/mod.rs"]
+mod bodies;
+#[path = "../sim/flash.rs"]
+mod flash;
+#[path = "../protocol/harness.rs"]
+#[allow(dead_code, reason = "shared with the protocol tests")]
+mod harness;
+#[path = "../protocol/wire.rs"]
+#[allow(dead_code, reason = "shared with the protocol tests")]
+mod wire;
+
+mod example;
+mod explore;
+mod fragments;
+mod fuzzing;
+mod header;
+mod inspect;
+mod limits;
+mod pairing;
+mod party;
+mod seeded;
+mod simulator;
+mod soak;
+mod timers;
