@@ -20,7 +20,7 @@ fuzz: fuzz-tools
 	    PATH="$$PATH:$(FUZZ)/bin" $(CARGO) fuzz run --fuzz-dir tests/fuzz --target-dir $(BUILD)/cargo/fuzz \
 	        --sanitizer none --debug-assertions --codegen-units 8 $$target $(FUZZ)/corpus/$$target -- \
 	        -max_total_time=$(FUZZ_SECONDS) -max_len=1024 -len_control=0 -timeout=20 -malloc_limit_mb=64 \
-	        -verbosity=0 -print_final_stats=1 -artifact_prefix=$(FUZZ)/$$target-; \
+	        -verbosity=0 -print_funcs=0 -print_final_stats=1 -artifact_prefix=$(FUZZ)/$$target-; \
 	done
 
 fuzz-tools:

@@ -1,11 +1,10 @@
-//! Pushes in fragments: what is kept, what is asked for, and what it costs.
+//! Pushes in fragments: what is kept, and what is asked for.
 
 use wstack::*;
 
-use crate::harness::{PROTOCOLS, Pair, Secrets, document, toy};
+use crate::harness::{PROTOCOLS, Pair, document};
 use crate::inspect::*;
 use crate::simulator::LORAWAN;
-use crate::wire::{self, PUSH, REPLY};
 
 fn pending() -> (Pair, Push) {
     let mut pair = Pair::toy(Protocol::Bws);
@@ -13,57 +12,6 @@ fn pending() -> (Pair, Push) {
     let push = Push::intercept(&mut pair);
     assert!(push.end() >= element(4).end);
     (pair, push)
-}
-
-/// The bytes of each frame up, and of each frame down, of one RWS signature at the default set.
-pub fn rws_traffic(pair: &mut Pair, digest: &Digest) -> (Vec<usize>, Vec<usize>) {
-    let (mut up, mut down) = (Vec::new(), Vec::new());
-    let mut carry_up = |pair: &mut Pair| {
-        for frame in pair.up() {
-            up.push(frame.len());
-            pair.pusher.receive(&frame).unwrap();
-        }
-    };
-    let depth = pair.validator.sign(digest).unwrap();
-    carry_up(pair);
-    for frame in pair.down() {
-        down.push(frame.len());
-        pair.validator.validate(&frame).unwrap();
-    }
-    assert_eq!(pair.validator.acknowledge(None).unwrap().status, Status::Signed);
-    carry_up(pair);
-    assert!(pair.pusher.verify(depth, digest).unwrap() && pair.down().is_empty());
-    (up, down)
-}
-
-pub fn default_rws() -> Pair {
-    Pair::new(&Params::new(Protocol::Rws, ParamSet::DEFAULT, 100).unwrap(), "budget")
-}
-
-#[test]
-fn an_rws_signature_keeps_to_the_byte_budget() {
-    let mut pair = default_rws();
-    for number in 0..20 {
-        let (up, down) = rws_traffic(&mut pair, &document(number));
-        assert!(up.iter().sum::<usize>() <= 96 && up.iter().all(|&len| len <= 48), "{up:?}");
-        assert!(down.len() == 1 && down[0] <= 1100, "{down:?}");
-    }
-}
-
-#[test]
-fn an_acknowledgement_and_the_next_commitment_share_a_frame() {
-    for (limit, lens) in [(MAX_FRAME_LEN, vec![78]), (48, vec![47, 38])] {
-        let mut pair = Pair::toy(Protocol::Rws);
-        pair.start(&document(0));
-        pair.deliver_down();
-        pair.validator.acknowledge(None).unwrap();
-        pair.validator.sign(&document(1)).unwrap();
-        pair.max_len = limit;
-        let up = pair.up();
-        assert_eq!(up.iter().map(Vec::len).collect::<Vec<_>>(), lens);
-        assert_eq!(up.iter().filter_map(|frame| pair.pusher.receive(frame).unwrap()).count(), 1);
-        assert_eq!(pair.round(None).0.digest, document(1));
-    }
 }
 
 #[test]
@@ -209,64 +157,4 @@ fn a_pusher_whose_elements_never_pass_is_not_asked_for_ever() {
         assert!(converse(&mut pair).contains(&Error::BadElement));
         assert_eq!(waiting(&pair), (Waiting::Acknowledgement, Waiting::Push));
     }
-}
-
-#[test]
-fn a_forged_entry_on_a_link_with_no_key_only_delays_the_true_one() {
-    for limit in [11, 51, MAX_FRAME_LEN] {
-        for forged in [0..1, 0..12, 4..12, 0..30, 14..17] {
-            for early in [false, true] {
-                let mut pair = keyless_pair();
-                pair.start(&document(0));
-                let push = Push::intercept(&mut pair);
-                if early {
-                    pair.validator.validate(&push.frame(0..element(0).end)).unwrap();
-                }
-                let forgery = push.wire.frame(PUSH, 2, forged.start, &vec![2; 4 * forged.len()]);
-                assert!(!matches!(pair.validator.validate(&forgery), Ok(Some(_))));
-                pair.max_len = limit;
-                for _ in 0..4 {
-                    pair.pusher.resend().unwrap();
-                    converse(&mut pair);
-                }
-                let outcome = pair.validator.acknowledge(None).map(|outcome| outcome.digest);
-                assert_eq!(outcome, Ok(document(0)), "{limit} {forged:?} {early}");
-            }
-        }
-    }
-}
-
-#[test]
-fn a_forged_acknowledgement_on_a_link_with_no_key_only_delays_the_true_one() {
-    for limit in [11, 23, MAX_FRAME_LEN] {
-        for forged in [0..1, 0..8, 1..9, 8..9, 0..9] {
-            let mut pair = keyless_pair();
-            pair.start(&document(0));
-            pair.deliver_down();
-            pair.validator.acknowledge(None).unwrap();
-            pair.up();
-            let forgery = wire::Wire::of(&pair).frame(REPLY, 2, forged.start, &vec![2; 4 * forged.len()]);
-            assert!(!matches!(pair.pusher.receive(&forgery), Ok(Some(_))));
-            pair.max_len = limit;
-            for _ in 0..3 {
-                pair.pusher.resend().unwrap();
-                converse(&mut pair);
-            }
-            assert_eq!(pair.pusher.info().unwrap().depth, 2, "{limit} {forged:?}");
-        }
-    }
-}
-
-#[test]
-fn an_outsider_cannot_make_a_keyed_validator_drop_the_entry() {
-    let mut pair = Pair::keyed(&toy(Protocol::Bws, 40), Secrets::named("toy"));
-    let push = Push::intercept(&mut pair);
-    pair.validator.validate(&push.frame(0..element(0).end)).unwrap();
-    // Whole elements have no tag, so anyone can replay their frame with other bytes.
-    for _ in 0..10 {
-        assert_eq!(pair.validator.validate(&flipped(&push.frame(element(1)), 6)), Err(Error::BadElement));
-    }
-    pair.validator.resend().unwrap();
-    pair.deliver_up();
-    assert!(all_words(&pair.down()).into_iter().eq(element(1).start..push.end()));
 }

@@ -3,12 +3,12 @@
 use sha2::{Digest as _, Sha256};
 use wstack::*;
 
-use crate::harness::{Pair, Secrets, document, toy};
+use crate::harness::{Pair, Secrets, document, toy, written};
 use crate::inspect::*;
 use crate::wire::{OFFER, PUSH, PUSH_WANTED, REPLY, REPLY_WANTED, Wire};
 
 /// An offer or a validator key with its closing word.
-pub fn closed(body: &[u8]) -> Vec<u8> {
+fn closed(body: &[u8]) -> Vec<u8> {
     [body, &Sha256::digest(body)[..4]].concat()
 }
 
@@ -122,6 +122,6 @@ fn files_that_claim_too_much_are_refused_from_their_first_bytes() {
     assert_eq!(case.judge(claim).unwrap().0.evidence_flaw, Some(Flaw::Limits));
 
     let mut pair = Pair::unpaired(&toy(Protocol::Bws, 5), Secrets::named("limits"));
-    let key = crate::harness::written(|sink| pair.pusher.export_key(sink));
+    let key = written(|sink| pair.pusher.export_key(sink));
     assert_eq!(pair.validator.load_key(&mut Claim { bytes: &key, size: 1 << 40, read: 0 }), Err(Error::KeyFormat));
 }

@@ -11,6 +11,7 @@ mod harness;
 #[allow(dead_code, reason = "shared with the protocol tests")]
 mod wire;
 
+mod budget;
 mod example;
 mod explore;
 mod fragments;
@@ -18,6 +19,7 @@ mod fuzzing;
 mod header;
 mod inspect;
 mod limits;
+mod outsiders;
 mod pairing;
 mod party;
 mod seeded;

@@ -2,6 +2,7 @@
 
 use wstack::*;
 
+use crate::budget::default_rws;
 use crate::harness::{Disk, Pair, Secrets, document, frames, toy, written};
 use crate::inspect::*;
 use crate::wire::{self, PUSH, Wire};
@@ -130,4 +131,33 @@ fn fragments_of_two_offers_never_mix_into_a_third() {
     let events: Vec<_> = second.iter().filter_map(|frame| pair.validator.validate(frame).unwrap()).collect();
     let fingerprint = nexts[1].pusher.info().unwrap().fingerprint.unwrap();
     assert_eq!(events, [ValidatorEvent::Offered { params: toy(Protocol::Rws, 9), fingerprint }]);
+}
+
+#[test]
+fn a_line_of_pairings_can_change_its_protocol_and_parameters() {
+    let mut pair = Pair::toy(Protocol::Bws);
+    let mut trusted = pair.id();
+    for (protocol, width) in [(Protocol::Maws, 32), (Protocol::Rws, 128), (Protocol::Bws, 16)] {
+        let params = Params::new(protocol, ParamSet::insecure_for_tests(width, 5).unwrap(), 7).unwrap();
+        let mut next = Pair::unpaired(&params, Secrets::named(&format!("{protocol:?}")));
+        let fingerprint = next.pusher.info().unwrap().fingerprint.unwrap();
+        pair.pusher.offer(&next.pusher).unwrap();
+        assert_eq!(pair.deliver_down(), Some(ValidatorEvent::Offered { params, fingerprint }));
+        finish(&mut next);
+        pair.renew(&next);
+
+        let (evidence, receipt) = pair.records();
+        let case = Case::new(trusted).insecure_for_tests().receipt(&receipt);
+        trusted = case.judge(&mut &evidence[..]).unwrap().0.successor.unwrap();
+        assert_eq!(trusted, next.id());
+        pair = next;
+    }
+}
+
+#[test]
+fn a_strong_pairing_takes_no_offer_of_a_weak_one() {
+    let mut pair = default_rws();
+    pair.pusher.offer(&unpaired().pusher).unwrap();
+    let offer = pair.down();
+    assert_eq!(pair.validator.validate(&offer[0]), Err(Error::WeakParams));
 }

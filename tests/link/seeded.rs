@@ -39,6 +39,7 @@ fn renewal_survives_cuts_on_either_side_rejection_and_a_waiting_commitment() {
         }));
         assert_eq!(total.renewals, 60);
         assert!(total.rejected_renewals > 5 && total.cuts_in_renewal.iter().all(|&cuts| cuts > 5), "{total:?}");
+        assert!(total.outcomes_while_pairing > 60, "signing goes on meanwhile: {total:?}");
         assert_eq!(total.displaced_commitments > 0, protocol == Protocol::Rws, "{total:?}");
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use wstack::{ParamSet, Protocol};
 
-use crate::fragments::{default_rws, rws_traffic};
+use crate::budget::{default_rws, rws_traffic};
 use crate::harness::{document, toy};
 use crate::simulator::{Scenario, Tally, run};
 

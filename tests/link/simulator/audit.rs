@@ -18,6 +18,7 @@ pub struct Tally {
     pub renewals: u64,
     pub rejected_renewals: u64,
     pub displaced_commitments: u64,
+    pub outcomes_while_pairing: u64,
     pub restarts: u64,
     pub power_cuts: u64,
     /// The pusher's, and the validator's.
@@ -31,6 +32,7 @@ impl AddAssign for Tally {
         self.renewals += other.renewals;
         self.rejected_renewals += other.rejected_renewals;
         self.displaced_commitments += other.displaced_commitments;
+        self.outcomes_while_pairing += other.outcomes_while_pairing;
         self.restarts += other.restarts;
         self.power_cuts += other.power_cuts;
         self.cuts_in_renewal = [0, 1].map(|role| self.cuts_in_renewal[role] + other.cuts_in_renewal[role]);
@@ -44,6 +46,7 @@ pub fn audit(
     validator: &mut Node<Validator<'static, Flash>>,
 ) -> Tally {
     let mut tally = Tally {
+        outcomes_while_pairing: validator.outcomes_while_pairing,
         restarts: pusher.restarts + validator.restarts,
         power_cuts: pusher.cuts + validator.cuts,
         cuts_in_renewal: [pusher.cuts_in_renewal, validator.cuts_in_renewal],

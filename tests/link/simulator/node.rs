@@ -35,6 +35,8 @@ pub struct Node<'s, P> {
     pub cuts: u64,
     /// Cuts with a renewal started and not settled.
     pub cuts_in_renewal: u64,
+    /// Outcomes that came while the next pairing's keys were on their way.
+    pub outcomes_while_pairing: u64,
     /// Storage for the next pairing, while it holds none.
     spare: Option<Flash>,
     /// For how many ticks a renewal has been pending.
@@ -54,6 +56,7 @@ impl<'s, P: Party<Flash>> Node<'s, P> {
             restarts: 0,
             cuts: 0,
             cuts_in_renewal: 0,
+            outcomes_while_pairing: 0,
             spare: None,
             renewing: 0,
             outbox: Vec::new(),
@@ -129,6 +132,8 @@ impl<'s, P: Party<Flash>> Node<'s, P> {
         }
         told.insert(outcome.depth, outcome);
         self.outcomes += 1;
+        let next = self.line.get(at + 1).filter(|next| !next.flash.is_off());
+        self.outcomes_while_pairing += u64::from(next.is_some_and(|next| next.party.info().stage == Stage::Pairing));
     }
 
     /// The current pairing's state, once there is one.
