@@ -1,5 +1,7 @@
 //! Two parties joined by a perfect link, through the public API alone.
 
+pub mod timing;
+
 use wstack::{
     Device, Digest, Geometry, LinkKey, MAX_FRAME_LEN, Options, ParamSet, Params, Protocol, Pusher, RamDevice, Seed,
     Validator, ValidatorEvent, Verdict,

@@ -2,17 +2,18 @@
 //!
 //! Runs a BWS pairing's whole life and nothing else, for a profiler.
 
-use std::time::Instant;
-
 use wstack::Protocol;
+use wstack_bench::timing::{median, timed};
 use wstack_bench::{FULL_DEPTH, Pair, Result, params};
+
+const SLICE: u32 = 32;
 
 fn main() -> Result<()> {
     let spacing = std::env::args().nth(1).ok_or("usage: rounds SPACING")?.parse()?;
     let params = params(Protocol::Bws, FULL_DEPTH)?.with_spacing(spacing)?;
     let mut pair = Pair::in_ram(&params)?;
-    let start = Instant::now();
-    pair.sign_many(params.signatures())?;
-    println!("{:.2?} a round", start.elapsed() / params.signatures());
+    let slices = (0..params.signatures() / SLICE).map(|_| Ok(timed(|| pair.sign_many(SLICE))?.0));
+    let seconds = median(slices.collect::<Result<Vec<_>>>()?);
+    println!("{:.2} µs a round", seconds / f64::from(SLICE) * 1e6);
     Ok(())
 }

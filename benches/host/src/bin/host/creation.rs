@@ -3,9 +3,8 @@
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use wstack::{Fingerprint, Geometry, ParamSet, Params, Protocol, Validator};
+use wstack_bench::timing::{least, timed};
 use wstack_bench::{FULL_DEPTH, Result, Secrets, create_pusher, params, ram};
-
-use crate::timing::{least, timed};
 
 /// The seconds that a whole fabric takes in RAM, and its fingerprint.
 fn create(params: &Params, threads: u32) -> Result<(f64, Fingerprint)> {

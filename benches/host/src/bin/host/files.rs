@@ -5,9 +5,8 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use wstack::{Device, DeviceError, FileDevice, Geometry, Protocol};
+use wstack_bench::timing::{median, timed};
 use wstack_bench::{PROTOCOLS, Pair, Result, params};
-
-use crate::timing::{median, timed};
 
 const MAX_DEPTH: u32 = 1 << 12;
 const SIGNATURES: u32 = 200;

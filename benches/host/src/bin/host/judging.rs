@@ -6,9 +6,8 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 use wstack::Protocol;
+use wstack_bench::timing::least;
 use wstack_bench::{Pair, Result, params};
-
-use crate::timing::least;
 
 const ENTRIES: [u32; 3] = [100_000, 1_000_000, 1 << 20];
 const FILES: [&str; 3] = ["evidence", "receipt", "pairing-id"];

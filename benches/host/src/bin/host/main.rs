@@ -8,7 +8,6 @@ mod files;
 mod judging;
 mod peers;
 mod rounds;
-mod timing;
 
 use std::fs;
 use std::path::{Path, PathBuf};

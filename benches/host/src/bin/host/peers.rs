@@ -7,9 +7,8 @@ use lms_signature::ots::{LmsOtsSha256N32W4, LmsOtsSha256N32W8};
 use ml_dsa::signature::RandomizedSignerMut;
 use ml_dsa::{Keypair, MlDsa44, MlDsa65, MlDsa87, MlDsaParams};
 use serde_json::{Value, json};
+use wstack_bench::timing::{least, median, timed};
 use wstack_bench::{Result, document};
-
-use crate::timing::{least, median, timed};
 
 const BATCHES: u32 = 15;
 const BATCH: u32 = 64;

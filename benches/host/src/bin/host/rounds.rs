@@ -5,9 +5,8 @@ use std::hint::black_box;
 use ed25519_dalek::{Signer, SigningKey, Verifier};
 use serde_json::{Value, json};
 use wstack::{Params, Protocol};
+use wstack_bench::timing::{median, timed};
 use wstack_bench::{FULL_DEPTH, Pair, Result, document, params};
-
-use crate::timing::{median, timed};
 
 /// So many that most slices are too short to be interrupted.
 const SLICES: u32 = 8192;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use wstack_bench::Result;
+use crate::Result;
 
 /// The seconds that `work` takes, and what it gives.
 pub fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
