@@ -1,0 +1,238 @@
+"""The declarations of wstack.h that this package uses, under their C names, and the library itself."""
+
+import ctypes
+import operator
+import sys
+from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int32, c_size_t, c_uint8, c_uint32, c_uint64, c_void_p
+from pathlib import Path
+from typing import Any
+
+VALIDATOR_KEY_LEN = 76
+MAX_FRAME_LEN = 2118
+HEAP = 1
+INSECURE_FOR_TESTS = 2
+PUSHER_REFUSED = 4
+VERDICT_NONE = 0
+EVENT_TYPE_PAIRING_REQUESTED = 1
+EVENT_TYPE_ACKNOWLEDGED = 2
+EVENT_TYPE_VALIDATED = 3
+EVENT_TYPE_OFFERED = 4
+
+Bytes32 = c_uint8 * 32
+Transfer = CFUNCTYPE(c_int32, c_void_p, c_uint64, c_void_p, c_size_t)
+Erase = CFUNCTYPE(c_int32, c_void_p, c_uint64)
+Action = CFUNCTYPE(c_int32, c_void_p)
+Write = CFUNCTYPE(c_int32, c_void_p, c_void_p, c_size_t)
+ReadCounter = CFUNCTYPE(c_int32, c_void_p, POINTER(c_uint32))
+Sha256 = CFUNCTYPE(c_int32, c_void_p, c_void_p, c_size_t, c_void_p)
+
+
+def u32(name: str, value: int) -> int:
+    """ctypes would silently keep the low bits of a number that does not fit."""
+    if not 0 <= operator.index(value) < 1 << 32:
+        raise ValueError(f"{name} must be from 0 to {(1 << 32) - 1}, not {value}")
+    return value
+
+
+def _each(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Sized(ctypes.Structure):
+    """A struct that starts with its own size."""
+
+    def __init__(self, **fields: object) -> None:
+        super().__init__(ctypes.sizeof(self), **fields)
+
+
+class wstack_params(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size protocol width kappa max_depth length spacing flags"),
+        ("reserved", c_uint32 * 4),
+    )
+
+
+class wstack_storage(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size program_unit erase_block erase_mode"),
+        ("capacity", c_uint64),
+        ("context", c_void_p),
+        *_each(Transfer, "read program"),
+        ("erase", Erase),
+        ("sync", Action),
+    )
+
+
+class wstack_plan(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size signatures strength_tenths entropy_tenths"),
+        *_each(c_uint64, "pusher_storage validator_storage pusher_least_storage validator_least_storage evidence"),
+        *_each(c_uint32, "pusher_ring validator_ring pusher_least_ring validator_least_ring"),
+        *_each(c_uint32, "pusher_memory validator_memory judge_memory pusher_key push_frame reply_frame"),
+    )
+
+
+class wstack_source(Sized):
+    _fields_ = (*_each(c_uint32, "size reserved"), ("len", c_uint64), ("context", c_void_p), ("read", Transfer))
+
+
+class wstack_sink(Sized):
+    _fields_ = (("size", c_uint32), ("context", c_void_p), ("write", Write))
+
+
+class wstack_config(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size flags"),
+        ("memory", c_void_p),
+        ("memory_size", c_size_t),
+        ("storage", POINTER(wstack_storage)),
+        ("path", c_char_p),
+        *_each(POINTER(c_uint8), "seed link_key"),
+        ("file_size", c_uint64),
+        *_each(c_uint32, "ring_size tag_len retry_limit threads"),
+        ("counter_context", c_void_p),
+        ("counter_read", ReadCounter),
+        ("counter_increment", Action),
+        ("sha256_context", c_void_p),
+        ("sha256", Sha256),
+    )
+
+
+class wstack_progress(Sized):
+    _fields_ = (*_each(c_uint32, "size is_done"), *_each(c_uint64, "done total"))
+
+
+class wstack_outcome(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size depth kind status"),
+        ("digest", Bytes32),
+        ("has_retired", c_uint32),
+        ("retired", Bytes32),
+        ("reserved", c_uint32 * 3),
+    )
+
+
+class wstack_event(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size type needs_verdict"),
+        ("outcome", wstack_outcome),
+        ("validator_key", c_uint8 * VALIDATOR_KEY_LEN),
+        ("pairing_id", Bytes32),
+        ("params", wstack_params),
+        ("fingerprint", Bytes32),
+    )
+
+
+class wstack_info(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size stage waiting frozen depth remaining log_room trimmed"),
+        *_each(Bytes32, "fingerprint pairing_id successor"),
+        ("params", wstack_params),
+        ("pending", wstack_outcome),
+    )
+
+
+class wstack_health(Sized):
+    _fields_ = _each(c_uint32, "size mended recomputed")
+
+
+class wstack_finding(ctypes.Structure):
+    _fields_ = _each(c_uint32, "document depth status")
+
+
+class wstack_case(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size flags"),
+        ("memory", c_void_p),
+        ("memory_size", c_size_t),
+        *_each(c_char_p, "pairing_id receipt"),
+        ("receipt_len", c_size_t),
+        ("documents", c_char_p),
+        ("document_count", c_size_t),
+        ("findings", POINTER(wstack_finding)),
+        ("findings_capacity", c_size_t),
+        *_each(c_uint32, "threads reserved"),
+    )
+
+
+class wstack_judgement(Sized):
+    _fields_ = (
+        *_each(c_uint32, "size ruling evidence_flaw receipt_flaw depth receipt_depth stale_receipt has_successor"),
+        ("successor", Bytes32),
+        ("params", wstack_params),
+        ("findings", c_uint64),
+    )
+
+
+class wstack_assembly_error(Sized):
+    _fields_ = _each(c_uint32, "size has_segment segment missing_first missing_last")
+
+
+_handle, _bytes, _number, _needed = c_void_p, c_void_p, POINTER(c_uint32), POINTER(c_uint64)
+_config, _params, _source = POINTER(wstack_config), POINTER(wstack_params), POINTER(wstack_source)
+_sink, _outcome, _event = POINTER(wstack_sink), POINTER(wstack_outcome), POINTER(wstack_event)
+
+_EITHER_ROLE: dict[str, list[Any]] = {
+    "open": [_config, POINTER(_handle), _needed],
+    "close": [_handle],
+    "work": [_handle, c_uint32, POINTER(wstack_progress)],
+    "next_frame": [_handle, _bytes, c_size_t, POINTER(c_size_t)],
+    "resend": [_handle],
+    "info": [_handle, POINTER(wstack_info)],
+    "history": [_handle, c_uint32, _outcome],
+    "freeze": [_handle],
+    "unfreeze": [_handle],
+    "check": [_handle, POINTER(wstack_health)],
+}
+
+_RETURNING_RESULT: dict[str, list[Any]] = {
+    **{f"{role}_{name}": types for role in ("pusher", "validator") for name, types in _EITHER_ROLE.items()},
+    "params_init": [*[c_uint32] * 5, _params],
+    "params_plan": [_params, POINTER(wstack_storage), POINTER(wstack_plan)],
+    "fabric_create": [_config, _params, POINTER(_handle), _needed],
+    "push": [_handle, _bytes, _number],
+    "pusher_export_key": [_handle, _sink],
+    "pusher_pair": [_handle, _bytes, c_size_t, _bytes],
+    "pusher_receive": [_handle, _bytes, c_size_t, _event],
+    "pusher_verify": [_handle, c_uint32, _bytes, _number],
+    "pusher_offer": [_handle, _handle],
+    "pusher_renew": [_handle, _handle, _number],
+    "pusher_export_receipt": [_handle, _sink],
+    "validator_create": [_config, _params, _bytes, POINTER(_handle), _needed],
+    "validator_load_key": [_handle, _source],
+    "validator_export_key": [_handle, _bytes],
+    "validator_sign": [_handle, _bytes, _number],
+    "validate": [_handle, _bytes, c_size_t, _event],
+    "acknowledge": [_handle, c_uint32, _outcome],
+    "validator_renew": [_handle, _handle, _outcome],
+    "validator_archive": [_handle, c_uint32, _sink],
+    "validator_trim": [_handle, c_uint32],
+    "validator_export_evidence": [_handle, _sink],
+    "validator_backup": [_handle, _sink],
+    "judge": [POINTER(wstack_case), _source, POINTER(wstack_judgement), _needed],
+    "assemble": [_source, POINTER(_source), c_size_t, _sink, POINTER(wstack_assembly_error)],
+}
+
+PROTOTYPES: dict[str, tuple[Any, list[Any]]] = {
+    "wstack_version": (c_char_p, []),
+    "wstack_result_message": (c_char_p, [c_int32]),
+    "wstack_flaw_message": (c_char_p, [c_uint32]),
+    **{f"wstack_{name}": (c_int32, types) for name, types in _RETURNING_RESULT.items()},
+}
+
+
+def _load() -> ctypes.CDLL:
+    package = Path(__file__).resolve().parent
+    path = package / ("libwstack.dylib" if sys.platform == "darwin" else "libwstack.so")
+    if not path.exists() and package.parent.parent.name == "bindings-python":
+        path = package.parents[2] / "build" / "lib" / path.name
+    if not path.exists():
+        raise ImportError(f"{path} is missing: reinstall wstack, or in a checkout run `make lib`")
+    loaded = ctypes.CDLL(str(path))
+    for name, (result, arguments) in PROTOTYPES.items():
+        function = getattr(loaded, name)
+        function.restype, function.argtypes = result, arguments
+    return loaded
+
+
+library = _load()

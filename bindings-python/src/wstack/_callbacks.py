@@ -1,0 +1,68 @@
+"""Carrying exceptions from Python callbacks across the C library."""
+
+import contextlib
+import functools
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from types import FrameType
+from typing import Any
+
+_SIGNALS = tuple(signal.valid_signals())
+
+
+class Callbacks:
+    """The callbacks of one handle or one call. Make every C call that can reach them inside `guard`."""
+
+    def __init__(self) -> None:
+        self._raised: BaseException | None = None
+        self._catching = False
+
+    def wrap(self, prototype: Any, body: Callable[..., object]) -> Any:
+        """A C function that passes all but its context to `body`, and fails if that raises."""
+
+        def callback(_context: object, *arguments: object) -> int:
+            try:
+                self._catching = True
+                if self._raised is None:
+                    body(*arguments)
+                self._catching = False
+            except BaseException as error:
+                self._catching = False
+                self._raised = error
+            return int(self._raised is not None)
+
+        return prototype(callback)
+
+    @contextlib.contextmanager
+    def guard(self) -> Iterator[None]:
+        """Raises, as itself, what a callback or a signal handler raised meanwhile.
+
+        A signal that arrives during C code is handled on entry to the next callback, before its `try`. ctypes would
+        drop the exception and return an undefined result, which could report a skipped write as done.
+        """
+        handlers = {}
+        try:
+            if threading.current_thread() is threading.main_thread():
+                for number in _SIGNALS:
+                    if callable(handler := signal.getsignal(number)):
+                        handlers[number] = handler
+                        signal.signal(number, functools.partial(self._handle_signal, handler))
+            yield
+        finally:
+            for number, handler in handlers.items():
+                ours = signal.getsignal(number)
+                if isinstance(ours, functools.partial) and ours.func == self._handle_signal:
+                    signal.signal(number, handler)
+            raised, self._raised = self._raised, None
+            if raised is not None:
+                raise raised from raised.__cause__
+
+    def _handle_signal(self, handler: Callable[..., object], number: int, frame: FrameType | None) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            if self._catching:
+                self._catching = False
+                raise
+            self._raised = self._raised or error

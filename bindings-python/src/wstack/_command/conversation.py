@@ -1,0 +1,100 @@
+"""Running one folder against its peer until a job is done."""
+
+import argparse
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .. import Digest, FrameError, Outcome, PairingId, Status, Waiting
+from .folder import Folder
+from .links import Link, open_link
+from .output import CommandError, show_outcome
+from .sides import PusherSide, Side, ValidatorSide
+
+# Intervals for which a validator stays to repeat its last acknowledgement, in case that was lost.
+_LINGER = 4
+
+
+class SilenceError(CommandError):
+    """The peer made no progress within the timeout."""
+
+
+class Conversation:
+    """Prints each outcome as it is settled, under its name in `paths` if it has one."""
+
+    def __init__(self, folder: Folder, link: Link, options: argparse.Namespace) -> None:
+        self.side: Side = (PusherSide if folder.role == "pusher" else ValidatorSide)(folder, self._record)
+        self.paths: dict[Digest, str] = {}
+        self.outcomes: list[Outcome] = []
+        self._link, self._options = link, options
+        self._peer: Any = None
+        self._trouble = "Check that it is running, at the same address or on the same line"
+        self._sent = self._progressed = time.monotonic()
+
+    def _record(self, pairing_id: PairingId | None, outcome: Outcome) -> None:
+        self._progressed = time.monotonic()
+        self.outcomes.append(outcome)
+        if outcome.status is not Status.PENDING:
+            show_outcome(self._options.json, pairing_id, outcome, self.paths.get(outcome.digest))
+
+    def until(self, done: Callable[[], bool]) -> None:
+        """Returns as soon as `done` holds, before sending what that made due."""
+        while not done():
+            now = time.monotonic()
+            if now - self._progressed > self._options.timeout:
+                raise SilenceError(
+                    f"no answer from the peer in {self._options.timeout:g} s. {self._trouble}."
+                    " Nothing is lost: run the command again to carry on"
+                )
+            if now - self._sent >= self._link.interval:
+                self._sent = now
+                self.side.resend()
+            self._send()
+            self._receive(self._sent + self._link.interval)
+
+    def next_outcome(self) -> Outcome:
+        self.until(lambda: bool(self.outcomes))
+        return self.outcomes.pop(0)
+
+    def _send(self) -> None:
+        for packet in self.side.packets(self._options.max_frame):
+            self._link.send(packet, self._peer)
+            self._sent = time.monotonic()
+
+    def _receive(self, deadline: float) -> None:
+        received = self._link.receive(deadline - time.monotonic())
+        if received is None:
+            return
+        try:
+            pairing = self.side.take(received[0])
+        except FrameError as error:
+            self._trouble = f"A frame was refused: {error}"
+            return
+        if pairing is None:
+            self._trouble = "Packets came for another pairing: check the fingerprint"
+            return
+        self._peer, self._trouble = received[1], "It was heard, so check that it is running the matching command"
+        if pairing.party.info().waiting is not Waiting.NOTHING:
+            self._progressed = time.monotonic()
+
+    def finish(self) -> None:
+        if isinstance(side := self.side, ValidatorSide):
+            side.finished, self._sent = True, time.monotonic()
+            deadline = self._sent + self._options.timeout
+            while not side.peer_moved_on:
+                self._send()
+                end = min(self._sent + _LINGER * self._link.interval, deadline)
+                if time.monotonic() >= end:
+                    return
+                self._receive(end)
+
+
+@contextlib.contextmanager
+def converse(folder: Folder, options: argparse.Namespace) -> Iterator[Conversation]:
+    if folder.current.party.info().frozen:
+        raise CommandError(f"{folder.path} is frozen for a dispute: run `wstack unfreeze` after the ruling")
+    with contextlib.closing(open_link(options, folder.role)) as link:
+        conversation = Conversation(folder, link, options)
+        yield conversation
+        conversation.finish()

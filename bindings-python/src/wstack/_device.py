@@ -1,0 +1,93 @@
+"""Storage and monotonic counters written in Python."""
+
+import ctypes
+import enum
+import typing
+
+from . import _abi
+from ._callbacks import Callbacks
+
+
+class EraseMode(enum.Enum):
+    """What an erase does."""
+
+    TO_ONES = 1
+    TO_ZEROS = 2
+    NOT_NEEDED = 3
+
+
+class BlockDevice(typing.Protocol):
+    """Storage other than a file. The library provides the crash safety: power may fail in any method.
+
+    Flash also has the attributes `erase_mode`, `erase_block` and `program_unit`, and a method `erase(offset)`. Without
+    them, any byte can be written again.
+    """
+
+    @property
+    def capacity(self) -> int:
+        """Bytes in all."""
+
+    def read(self, offset: int, length: int, /) -> bytes | bytearray:
+        """Exactly `length` bytes. They must show every program that has returned, synced or not."""
+
+    def program(self, offset: int, data: bytes, /) -> object:
+        """Writes whole units within one 256-byte page."""
+
+    def sync(self) -> object:
+        """Returns once every earlier program and erase would survive a power cut."""
+
+
+class Counter(typing.Protocol):
+    """A number that cannot go back, kept outside the storage. It belongs to one seed, and starts at 0."""
+
+    def read(self) -> int:
+        """The present value."""
+
+    def increment(self) -> object:
+        """Adds one, durably."""
+
+
+def geometry_of(device: BlockDevice) -> _abi.wstack_storage:
+    mode = EraseMode(getattr(device, "erase_mode", EraseMode.NOT_NEEDED))
+    if mode is EraseMode.NOT_NEEDED and hasattr(device, "erase") and not hasattr(device, "erase_mode"):
+        raise TypeError("a block device that has erase() needs an erase_mode too")
+    return _abi.wstack_storage(
+        program_unit=_abi.u32("program_unit", getattr(device, "program_unit", 1)),
+        erase_block=_abi.u32("erase_block", getattr(device, "erase_block", 4096)),
+        erase_mode=mode.value,
+    )
+
+
+def storage_of(device: BlockDevice, callbacks: Callbacks) -> _abi.wstack_storage:
+    storage = geometry_of(device)
+    erases = storage.erase_mode != EraseMode.NOT_NEEDED.value
+    needed = ["capacity", "read", "program", "sync", *["erase"] * erases]
+    if missing := [name for name in needed if not hasattr(device, name)]:
+        raise TypeError(f"storage is a path or a block device, and {type(device).__name__} lacks {', '.join(missing)}")
+    if not 0 <= device.capacity < 1 << 64:
+        raise ValueError(f"a block device cannot have a capacity of {device.capacity}")
+
+    def read(offset: int, buffer: int, length: int) -> None:
+        data = bytes(memoryview(device.read(offset, length)))
+        if len(data) != length:
+            raise ValueError(f"the block device's read() gave {len(data)} bytes instead of {length}")
+        ctypes.memmove(buffer, data, length)
+
+    def program(offset: int, address: int, length: int) -> None:
+        device.program(offset, ctypes.string_at(address, length))
+
+    storage.capacity = device.capacity
+    storage.read = callbacks.wrap(_abi.Transfer, read)
+    storage.program = callbacks.wrap(_abi.Transfer, program)
+    storage.sync = callbacks.wrap(_abi.Action, device.sync)
+    if erases:
+        storage.erase = callbacks.wrap(_abi.Erase, device.erase)  # type: ignore[attr-defined]
+    return storage
+
+
+def attach_counter(config: _abi.wstack_config, counter: Counter, callbacks: Callbacks) -> None:
+    def read(value: typing.Any) -> None:
+        value[0] = _abi.u32("the counter", counter.read())
+
+    config.counter_read = callbacks.wrap(_abi.ReadCounter, read)
+    config.counter_increment = callbacks.wrap(_abi.Action, counter.increment)

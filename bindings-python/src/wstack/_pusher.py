@@ -1,0 +1,109 @@
+"""The party that holds the fabric."""
+
+import ctypes
+import io
+from dataclasses import dataclass
+
+from . import _abi
+from ._abi import library, u32
+from ._device import Counter
+from ._files import Buffer, Source, reading
+from ._ids import Digest, PairingId, require_digest
+from ._params import Params, encode_params
+from ._party import Party, Progress, Storage
+from ._reports import Outcome, decode_outcome
+from ._streams import read_up_to
+
+
+@dataclass(frozen=True)
+class PairingRequested:
+    """A validator asks to pair. Without a link key anyone can: confirm `pairing_id` before calling `pair`."""
+
+    validator_key: bytes
+    pairing_id: PairingId
+
+
+@dataclass(frozen=True)
+class Acknowledged:
+    """The pending push is acknowledged, and that is stored."""
+
+    outcome: Outcome
+
+
+class Pusher(Party):
+    """Signs under BWS, proposes under MAWS and certifies under RWS. In a dispute it gives the receipt."""
+
+    _ROLE = "pusher"
+
+    @classmethod
+    def create(
+        cls,
+        storage: Storage,
+        params: Params,
+        *,
+        seed: Buffer,
+        link_key: Buffer | None = None,
+        counter: Counter | None = None,
+        tag_len: int = 4,
+        retry_limit: int = 16,
+        progress: Progress | None = None,
+        file_size: int | None = None,
+    ) -> "Pusher":
+        """Makes a fabric on storage that holds no pairing, calling `progress(done, total)` as it goes.
+
+        `seed` is 32 fresh random bytes. Keep it for `open`, and never create from it again.
+        """
+        options = seed, link_key, counter, tag_len, retry_limit, progress, file_size
+        return cls._start(library.wstack_fabric_create, (encode_params(params),), storage, *options)
+
+    def export_key(self) -> bytes:
+        """The pusher key, for a validator that does not fetch it over the link."""
+        return self._export("export_key")
+
+    def pair(self, validator_key: Source) -> PairingId:
+        """Binds the fabric to one validator for good, and pushes the opening. Confirm the id out of band."""
+        with reading(validator_key) as file:
+            key = read_up_to(file, _abi.VALIDATOR_KEY_LEN + 1)
+        pairing_id = _abi.Bytes32()
+        self._call("pair", key, len(key), pairing_id)
+        return PairingId(bytes(pairing_id))
+
+    def push(self, digest: Digest) -> int:
+        """Signs (BWS) or proposes (MAWS) a document, and returns its depth. A push can never be taken back."""
+        depth = ctypes.c_uint32()
+        self._handle.call(library.wstack_push, require_digest(digest), depth)
+        return depth.value
+
+    def receive(self, frame: Buffer) -> PairingRequested | Acknowledged | None:
+        """Takes one frame from the validator. Raises `FrameError`, and changes nothing, if it is bad."""
+        event = self._take_frame(library.wstack_pusher_receive, frame)
+        if event.type == _abi.EVENT_TYPE_PAIRING_REQUESTED:
+            return PairingRequested(bytes(event.validator_key), PairingId(event.pairing_id))
+        if event.type == _abi.EVENT_TYPE_ACKNOWLEDGED:
+            return Acknowledged(decode_outcome(event.outcome))
+        return None
+
+    def verify(self, depth: int, digest: Digest) -> bool:
+        """Whether the entry at `depth` is this document, or under RWS the validator's commitment to it."""
+        matches = ctypes.c_uint32()
+        self._call("verify", u32("depth", depth), require_digest(digest), matches)
+        return bool(matches.value)
+
+    def offer(self, successor: "Pusher") -> None:
+        """Offers a new pusher as the next pairing. Repeat it until `successor` is asked to pair."""
+        self._call_with("offer", successor)
+
+    def renew(self, successor: "Pusher") -> int:
+        """Pushes a renewal that names the paired `successor`, and returns its depth. Approval closes this pairing."""
+        depth = ctypes.c_uint32()
+        self._call_with("renew", successor, depth)
+        return depth.value
+
+    def export_receipt(self) -> bytes:
+        """Freezes the pusher, and returns its receipt for a judge."""
+        return self._export("export_receipt")
+
+    def _export(self, name: str) -> bytes:
+        file = io.BytesIO()
+        self._write(name, file)
+        return file.getvalue()

@@ -1,0 +1,39 @@
+# The Python package and the `wstack` command. `make python` installs both, editable, in build/venv.
+
+PYTHON ?= python3
+VENV := $(BUILD)/venv
+PYTHON_FILES = $(shell find . -name '*.py' -not -path './$(BUILD)/*' -not -path '*/target/*' -not -path './.*')
+PYTHON_SOURCES = $(foreach file,$(PYTHON_FILES),$(if $(findstring /tests/,$(file)),,$(file)))
+RUFF_OPTIONS := --config bindings-python/ruff.toml --no-cache
+
+LINTS += lint-python
+SUITES += test-python
+.PHONY: python wheel lint-python test-python bench-python
+
+$(VENV)/installed: bindings-python/requirements-dev.txt bindings-python/pyproject.toml
+	$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/require.sh python3-venv
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-build-isolation --editable bindings-python
+	@touch $@
+
+python: lib $(VENV)/installed
+
+# An sdist, and a wheel built from it, in build/dist.
+wheel: $(VENV)/installed
+	$(VENV)/bin/python -m build --no-isolation --outdir $(BUILD)/dist bindings-python
+
+lint-python: $(VENV)/installed
+	@echo ruff check, ruff format --check, mypy --strict
+	@$(VENV)/bin/ruff check $(RUFF_OPTIONS) $(PYTHON_FILES)
+	@$(VENV)/bin/ruff format --check $(RUFF_OPTIONS) $(PYTHON_FILES)
+	@$(VENV)/bin/mypy --strict --python-version 3.10 --cache-dir $(BUILD)/mypy $(PYTHON_SOURCES)
+
+test-python: python $(BUILD)/firmware/mps2-an386/sensor.elf
+	$(VENV)/bin/pytest -q -o cache_dir=$(abspath $(BUILD))/pytest bindings-python
+
+bench-python: python
+	$(VENV)/bin/python benches/python/round_overhead.py > $(BUILD)/bench-python-round.json
+	$(VENV)/bin/python benches/python/serve_devices.py > $(BUILD)/bench-python-serve.json
+	printf '{"round": %s, "serve": %s}\n' "$$(cat $(BUILD)/bench-python-round.json)" \
+	    "$$(cat $(BUILD)/bench-python-serve.json)" > $(BUILD)/bench-python.json
