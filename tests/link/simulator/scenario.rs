@@ -71,7 +71,8 @@ impl Scenario {
             weather: Weather::foul([0.3, 0.0, 0.2, 0.05, 0.1][number / 18 % 5]),
             tag_len: [4, 4, 7, 16][rng.usize(..4)],
             timers: if rng.bool() { Timers::Both } else { Timers::Starter },
-            failure: 0.003,
+            // A restart would also end a stall, so some runs have none.
+            failure: if rng.u8(..3) == 0 { 0.0 } else { 0.004 },
             ..Self::calm(seed, Params::new(PROTOCOLS[number % 3], set, signatures).unwrap())
         }
     }
