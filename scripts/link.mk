@@ -18,7 +18,7 @@ fuzz: fuzz-tools
 	@set -e; for target in $(FUZZ_TARGETS); do \
 	    mkdir -p $(FUZZ)/corpus/$$target; \
 	    PATH="$$PATH:$(FUZZ)/bin" $(CARGO) fuzz run --fuzz-dir tests/fuzz --target-dir $(BUILD)/cargo/fuzz \
-	        --sanitizer none --debug-assertions --codegen-units 8 $$target $(FUZZ)/corpus/$$target -- \
+	        --sanitizer none --no-trace-compares --debug-assertions --codegen-units 8 $$target $(FUZZ)/corpus/$$target -- \
 	        -max_total_time=$(FUZZ_SECONDS) -max_len=1024 -len_control=0 -timeout=20 -malloc_limit_mb=64 \
 	        -verbosity=0 -print_funcs=0 -print_final_stats=1 -artifact_prefix=$(FUZZ)/$$target-; \
 	done
