@@ -225,7 +225,12 @@ impl<D: Device> Validator<'_, D> {
         self.party.created()?;
         ensure(!self.party.is_frozen(), Error::Frozen)?;
         if matches!(self.waiting(), Waiting::Key | Waiting::Push) {
-            self.party.count_retry()?;
+            let counted = self.party.count_retry();
+            if counted.is_err() && !self.party.link.keyed && self.incoming.checked == 0 {
+                // Anyone could have sent these words, and there may be no push behind them.
+                self.incoming.clear();
+            }
+            counted?;
             // Without a link key, a fragment does not show that the pusher has the validator key.
             if !self.incoming.has_begun() || !self.party.link.keyed {
                 self.announce();

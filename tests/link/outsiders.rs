@@ -65,3 +65,12 @@ fn an_outsider_cannot_make_a_keyed_validator_drop_the_entry() {
     pair.deliver_up();
     assert!(all_words(&pair.down()).into_iter().eq(element(1).start..push.end()));
 }
+
+#[test]
+fn a_forged_fragment_with_no_push_behind_it_is_forgotten_at_the_timeout() {
+    let mut pair = keyless_pair();
+    pair.validator.validate(&Wire::of(&pair).frame(PUSH, 2, 3, &[2; 4])).unwrap();
+    assert_eq!(waiting(&pair).1, Waiting::Push);
+    assert_eq!((0..100).filter_map(|_| pair.validator.resend().err()).collect::<Vec<_>>(), [Error::Timeout]);
+    assert_eq!(waiting(&pair).1, Waiting::Nothing);
+}

@@ -61,8 +61,8 @@ impl Fixture {
 
     pub fn open(&self, images: &[Vec<u8>; 2]) -> Result<Pair, Refusal> {
         let ([pusher_disk, validator_disk], secrets) = (images.clone().map(Disk::from), secrets(self.keyed));
-        let pusher = Pusher::open(pusher_disk.clone(), secrets.for_pusher().retry_limit(0))?;
-        let validator = Validator::open(validator_disk.clone(), secrets.for_validator().retry_limit(0))?;
+        let pusher = Pusher::open(pusher_disk.clone(), secrets.for_pusher())?;
+        let validator = Validator::open(validator_disk.clone(), secrets.for_validator())?;
         Ok(Pair { pusher, validator, pusher_disk, validator_disk, secrets, max_len: MAX_FRAME_LEN })
     }
 

@@ -114,7 +114,8 @@ impl Session {
     }
 
     fn recover(&mut self) {
-        for _ in 0..12 {
+        // Enough for one timeout.
+        for _ in 0..24 {
             self.fire_timers();
             for exchange in 0.. {
                 assert!(exchange < 100, "the parties answer each other for ever");
