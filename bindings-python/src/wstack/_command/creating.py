@@ -9,7 +9,7 @@ import shlex
 from .. import Fingerprint, Params, ParamSet, Protocol
 from .._files import writing
 from .folder import LINK_KEY, Folder, opened
-from .inputs import read_id, read_value
+from .inputs import read_id, read_link_key
 from .output import CommandError, show, word
 
 SETS = {"compact": ParamSet.COMPACT, "default": ParamSet.DEFAULT, "strong": ParamSet.STRONG}
@@ -52,7 +52,7 @@ def plan(options: argparse.Namespace) -> None:
 def create(options: argparse.Namespace) -> None:
     params, path = _params(options), options.folder
     fingerprint = read_id(Fingerprint, options.fingerprint) if options.role == "validator" else None
-    given_key = None if options.link_key is None else read_value(options.link_key, "link key")
+    given_key = None if options.link_key is None else read_link_key(options.link_key)
     if given_key is not None and (given_key == fingerprint or len(set(given_key)) == 1):
         raise CommandError(f"{options.link_key} holds no secret: give the file {LINK_KEY} from the pusher's folder")
     with contextlib.closing(Folder.create(path, options.role, given_key or secrets.token_bytes(32))) as folder:

@@ -14,13 +14,14 @@ _HEADLINES = {
     Ruling.UPHELD: "UPHELD. The validator's record is genuine, and the entries in it stand.",
     Ruling.EVIDENCE_TOO_SHALLOW: "EVIDENCE TOO SHALLOW. The validator has not shown all that it acknowledged.",
     Ruling.UNCONFIRMED: "UNCONFIRMED. The record is well formed, but by itself it proves nothing.",
-    Ruling.EVIDENCE_INVALID: "EVIDENCE INVALID. This file proves nothing, for or against either party.",
+    Ruling.EVIDENCE_INVALID: "EVIDENCE INVALID. The file given as evidence proves nothing.",
 }
 _NEXT_STEPS = {
     Ruling.EVIDENCE_TOO_SHALLOW: "Ask the validator for fresh evidence. If it has none deeper, it loses the dispute.",
     Ruling.UNCONFIRMED: "Ask the pusher for a fresh receipt and give it with --receipt."
     " If it was asked and gives none that is valid, say so with --pusher-refused.",
-    Ruling.EVIDENCE_INVALID: "Check the pairing id and the file, then ask the validator for fresh evidence.",
+    Ruling.EVIDENCE_INVALID: "Check the pairing id and the file, then ask the validator for fresh evidence."
+    " If it has none that is valid, it loses the dispute.",
 }
 _MEANINGS = {
     Status.APPROVED: "proposed by the pusher and approved by the validator",
@@ -107,7 +108,7 @@ def _report(judgement: Judgement, documents: Documents, refused: bool) -> list[s
         lines += [f"  {path}", *(found or ["    not in this record (a copy that differs by one byte does not match)"])]
     if judgement.successor is not None:
         lines += ["", "The parties renewed this pairing. The next one is as trusted, and its id is"]
-        lines += [f"  {judgement.successor}"]
+        lines += [f"  {judgement.successor}", "Later documents are in its record: repeat --evidence and --receipt."]
     return [*lines, ""]
 
 

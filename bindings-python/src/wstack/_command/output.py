@@ -92,18 +92,23 @@ def show_outcome(
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Draws on a terminal only, and wipes itself at the end."""
-    start, terminal = time.monotonic(), sys.stderr.isatty()
+    """Draws on a terminal only, and wipes itself once `done` reaches `total` or the work is left."""
+    start: float | None = None
 
     def draw(done: int, total: int) -> None:
-        if terminal and 0 < done < total:
+        nonlocal start
+        if 0 < done < total and sys.stderr.isatty():
+            start = start or time.monotonic()
             left = (time.monotonic() - start) * (total - done) / done
             bar = "#" * (24 * done // total)
             sys.stderr.write(f"\r{label} [{bar:24}] {100 * done // total}%, {left:.0f} s left\x1b[K")
+            sys.stderr.flush()
+        elif start is not None:
+            start = None
+            sys.stderr.write("\r\x1b[K")
             sys.stderr.flush()
 
     try:
         yield draw
     finally:
-        if terminal:
-            sys.stderr.write("\r\x1b[K")
+        draw(0, 0)

@@ -9,7 +9,7 @@ from .. import Digest, ErrorCode, Kind, Outcome, PairingId, Pusher, StorageError
 from .._files import writing
 from .creating import params_fields
 from .folder import Folder, Pairing, opened
-from .inputs import read_documents, read_id
+from .inputs import document_of, read_documents, read_id
 from .output import CommandError, complain, hex_or_none, outcome_fields, say, show, show_outcome, word
 
 
@@ -67,7 +67,7 @@ def _entries(pairing: Pairing) -> Iterator[Outcome]:
 def _holds(pairing: Pairing, outcome: Outcome, digest: Digest) -> bool:
     if outcome.kind is Kind.COMMITMENT and isinstance(pairing.party, Pusher):
         return pairing.party.verify(outcome.depth, digest)
-    return outcome.digest == digest
+    return document_of(outcome) == digest
 
 
 def history(options: argparse.Namespace) -> int:

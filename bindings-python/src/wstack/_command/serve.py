@@ -108,8 +108,9 @@ class Server:
         for device in list(self._lent):
             with self._serving(device) as packets:
                 self._lent.discard(device)
-                packets += self._side(device).packets(self._options.max_frame)
-                device.heard = now
+                if now >= device.rests_until:
+                    packets += self._side(device).packets(self._options.max_frame)
+                    device.heard = now
         for device, side in list(self._open.items()):
             with self._serving(device) as packets:
                 if side.folder.is_wanted():

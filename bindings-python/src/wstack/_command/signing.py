@@ -7,7 +7,7 @@ from dataclasses import replace
 from .. import Digest, Kind, Outcome, Params, Protocol, Pusher, Stage, Status, Validated, Verdict, Waiting
 from .conversation import Conversation, SilenceError, converse
 from .folder import Folder, opened
-from .inputs import read_documents
+from .inputs import document_of, read_documents
 from .links import has_link
 from .output import CommandError, complain, hex_or_none, show, show_outcome
 from .sides import ValidatorSide
@@ -31,7 +31,7 @@ def _check_role(folder: Folder, command: str) -> None:
 def _next_document(conversation: Conversation) -> Outcome:
     while True:
         outcome = conversation.next_outcome()
-        if outcome.kind in (Kind.DOCUMENT, Kind.COMMITMENT) and outcome.status is not Status.PENDING:
+        if document_of(outcome) and outcome.status is not Status.PENDING:
             return outcome
 
 
@@ -79,7 +79,7 @@ def _sign(conversation: Conversation, path: str, digest: Digest) -> Status:
             (party.push if isinstance(party, Pusher) else party.sign)(digest)
         # A renewal may displace a commitment, and the loop then makes it again.
         outcome = conversation.next_outcome()
-        if outcome.digest == digest and outcome.status is not Status.PENDING:
+        if document_of(outcome) == digest and outcome.status is not Status.PENDING:
             return outcome.status
 
 
@@ -97,7 +97,7 @@ def _sign_through_server(options: argparse.Namespace, path: str, digest: Digest)
                     if outcome.status is not Status.PENDING:
                         show_outcome(options.json, info.pairing_id, outcome, path)
                         return outcome.status
-            elif info.pending is not None and info.pending.digest == digest:
+            elif info.pending is not None and document_of(info.pending) == digest:
                 started = folder.pairings.index(folder.current), info.pending.depth
             elif info.waiting is Waiting.NOTHING or info.stage is Stage.PAIRING:
                 started = folder.pairings.index(folder.current), pusher.push(digest)
