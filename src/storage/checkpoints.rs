@@ -60,6 +60,10 @@ impl<D: Device> Store<'_, D> {
     pub fn append_checkpoints(&mut self, cursor: &mut Cursor, records: &[u8]) -> Result<(), Error> {
         let (start, block) = (self.layout().fabric_start(), self.layout().block.get());
         let end = cursor.written + records.len() as u64;
+        if cursor.erased == 0 {
+            // Starts a sector after an open. Else a torn seal could yet declare finished what is about to be erased.
+            self.ring.begin(0)?;
+        }
         while cursor.erased < end {
             self.ring.medium.erase(start + cursor.erased, block)?;
             cursor.erased += u64::from(block);

@@ -6,7 +6,10 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 use super::device::{Device, DeviceError, Geometry};
+use super::layout::MAGIC;
 use super::recovery;
+use super::slot::{Extent, Slot};
+use crate::base::bytes::put;
 use crate::base::error::{Error, ensure};
 
 const OWNER_ONLY: u32 = 0o600;
@@ -70,7 +73,7 @@ impl FileDevice {
     /// A creation that never committed has written nothing beyond the first sector, which is two pages.
     fn is_unused(&mut self) -> Result<bool, Error> {
         let mut first = 2 * PAGE as u64;
-        if !self.size.is_multiple_of(PAGE as u64) || self.size <= first {
+        if !self.size.is_multiple_of(PAGE as u64) || self.size <= first || !self.may_start_with_header()? {
             first = 0;
         }
         for at in (first..self.size).step_by(PAGE) {
@@ -80,6 +83,16 @@ impl FileDevice {
             }
         }
         Ok(true)
+    }
+
+    /// Whether the bytes that every first header has in common are each in place, or still zero.
+    fn may_start_with_header(&mut self) -> Result<bool, Error> {
+        let (mut payload, mut found) = ([0; 32], [0; 12]);
+        put(&mut payload, 0, MAGIC);
+        self.read(0, &mut found)?;
+        let mut header = Slot::header(Extent::default(), &payload);
+        let header = header.encode();
+        Ok([3].into_iter().chain(5..12).all(|at| found[at] == 0 || found[at] == header[at]))
     }
 
     fn reserve(&mut self, size: u64) -> io::Result<()> {
@@ -105,6 +118,15 @@ impl FileDevice {
             if ours { self.file.write_all_at(&self.pending, self.pending_at) } else { Err(ErrorKind::Other.into()) };
         self.pending.clear();
         written.map_err(device_error)
+    }
+}
+
+impl Drop for FileDevice {
+    fn drop(&mut self) {
+        // Closing alone would leave the lock with any child that another thread has forked and not yet replaced.
+        if self.owner == std::process::id() {
+            let _ = self.file.unlock();
+        }
     }
 }
 

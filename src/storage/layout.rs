@@ -11,7 +11,7 @@ use crate::scheme::ack_chain::{self, MAX_LEVELS};
 use crate::scheme::keys::KEY_PIECE;
 use crate::scheme::params::{ParamSet, Params};
 
-const MAGIC: &[u8; 4] = b"WSST";
+pub(super) const MAGIC: &[u8; 4] = b"WSST";
 const FORMAT: u8 = 1;
 
 /// The largest transaction, and its seals at the largest program unit, fit in this with room to spare.
