@@ -2,5 +2,15 @@
 
 #[path = "../sim/flash.rs"]
 mod flash;
+mod rig;
 
+mod archive;
+mod counter;
+mod cuts;
+mod damage;
+#[cfg(unix)]
+mod files;
+mod fixtures;
 mod simulator;
+mod sizing;
+mod torture;

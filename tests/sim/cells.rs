@@ -65,6 +65,13 @@ impl Cells {
         }
     }
 
+    /// Only for new cells, which are blank.
+    pub fn load(&mut self, image: &[u8]) {
+        let unit = self.geometry.program_unit as usize;
+        self.erased = image.chunks(unit).zip(self.bytes.chunks(unit)).map(|(unit, blank)| unit == blank).collect();
+        self.bytes = image.to_vec();
+    }
+
     fn range(&self, offset: usize, bytes: Option<&[u8]>) -> Range<usize> {
         offset..offset + bytes.map_or(self.geometry.erase_block as usize, <[u8]>::len)
     }

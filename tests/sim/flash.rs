@@ -66,6 +66,13 @@ impl Flash {
         })))
     }
 
+    /// A device that holds a dump. Units that read as blank count as erased.
+    pub fn from_image(geometry: Geometry, image: &[u8], seed: u64) -> Self {
+        let flash = Self::new(Geometry { size: image.len() as u64, ..geometry }, seed);
+        flash.chip().cells.load(image);
+        flash
+    }
+
     /// Adds a write cache: a cut then loses or tears any subset of the operations since the last sync.
     pub fn with_cache(self) -> Self {
         self.chip().cache = Some(Vec::new());

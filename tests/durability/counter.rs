@@ -1,0 +1,115 @@
+//! The guards against going back in time, and the freeze.
+
+use wstack::*;
+
+use crate::flash::Flash;
+use crate::rig::setup::*;
+use crate::rig::world::Task::*;
+use crate::rig::world::World;
+use crate::rig::{ROLES, Role, Stop};
+
+fn guarded() -> Setup {
+    Setup { counter: true, ..Setup::new(Protocol::Rws, FRAM) }
+}
+
+/// Opens a copy of the device, counter included, with `image` put back on it.
+fn open_restored(world: &World, role: Role, image: &[u8]) -> Result<(), Stop> {
+    let mut restored = World::on(world.setup, world.pusher.flash.fork(0), world.validator.flash.fork(0));
+    restored.flash(role).overwrite(0, image);
+    restored.info(role).map(drop)
+}
+
+#[test]
+fn every_earlier_copy_is_refused() {
+    let mut world = World::after(guarded(), 0);
+    let mut copies = Vec::new();
+    for task in [Sign, Start, Sign, Freeze, Unfreeze, Sign] {
+        copies.extend(ROLES.map(|role| (role, world.flash(role).image())));
+        world.perform(task).unwrap();
+        for (role, image) in &copies {
+            assert_eq!(open_restored(&world, *role, image), Err(Stop::Refused(*role, Error::Rollback)));
+        }
+    }
+    for role in ROLES {
+        assert_eq!(open_restored(&world, role, &world.flash(role).image()), Ok(()));
+    }
+}
+
+/// A cut between the store and the counter leaves two copies that could each be the newest.
+#[test]
+fn once_one_copy_from_around_a_cut_is_opened_the_other_is_refused() {
+    for role in ROLES {
+        let (base, mut ambiguous) = (World::after(guarded(), 2), 0);
+        for writes in 0..20 {
+            let mut world = base.fork(writes);
+            world.info(role).unwrap();
+            let (flash, before) = (world.flash(role), world.flash(role).image());
+            (world.pusher.wants_frozen, world.validator.wants_frozen) = (true, true);
+            flash.cut_after(writes / 4 + 1);
+            let _ = match role {
+                Role::Pusher => world.pusher.call(Pusher::freeze),
+                Role::Validator => world.validator.call(Validator::freeze),
+            };
+            flash.power_on();
+            let after = flash.image();
+            assert_eq!(open_restored(&world, role, &after), Ok(()));
+            if open_restored(&world, role, &before).is_err() {
+                continue;
+            }
+            for (first, second) in [(&before, &after), (&after, &before)] {
+                let mut world = world.fork(0);
+                world.flash(role).overwrite(0, first);
+                ambiguous += u32::from(world.info(role).unwrap().frozen);
+                assert_eq!(open_restored(&world, role, second), Err(Stop::Refused(role, Error::Rollback)));
+            }
+        }
+        assert!(ambiguous > 0, "no cut fell between the store and the counter");
+    }
+}
+
+#[test]
+fn a_used_seed_cannot_create_again() {
+    let world = World::after(guarded(), 0);
+    for role in ROLES {
+        let blank = vec![0; world.flash(role).image().len()];
+        assert_eq!(open_restored(&world, role, &blank), Err(Stop::Refused(role, Error::SeedUsed)));
+    }
+}
+
+#[test]
+fn the_counter_cannot_be_left_out_or_reset() {
+    let world = World::after(guarded(), 1);
+    for role in ROLES {
+        for (counter, error) in [(false, Error::CounterRequired), (true, Error::CounterMismatch)] {
+            let [pusher, validator] = ROLES.map(|role| Flash::from_image(FRAM, &world.flash(role).image(), 0));
+            let mut moved = World::on(Setup { counter, ..world.setup }, pusher, validator);
+            assert_eq!(moved.info(role), Err(Stop::Refused(role, error)));
+        }
+    }
+}
+
+#[test]
+fn a_round_takes_two_counter_steps_and_so_does_an_open() {
+    let mut world = World::after(guarded(), 1);
+    let counts = |world: &World| ROLES.map(|role| world.flash(role).counter().read().unwrap());
+    for tasks in [&[Sign][..], &[Restart, Check]] {
+        let before = counts(&world);
+        world.run(tasks).unwrap();
+        assert_eq!(counts(&world), before.map(|count| count + 2));
+    }
+}
+
+#[test]
+fn a_freeze_outlasts_a_power_cut_until_it_is_lifted() {
+    for protocol in PROTOCOLS {
+        let mut world = World::after(Setup { cache: true, ..Setup::new(protocol, ECC_FLASH) }, 3);
+        world.run(&[Judge, Restart]).unwrap();
+        for role in ROLES {
+            world.flash(role).cut_now();
+            world.flash(role).power_on();
+            assert!(world.info(role).unwrap().frozen);
+        }
+        assert!(matches!(world.perform(Sign), Err(Stop::Refused(_, Error::Frozen))));
+        world.run(&[Unfreeze, Restart, Sign, Judge]).unwrap();
+    }
+}

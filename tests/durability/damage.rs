@@ -1,0 +1,180 @@
+//! Bits that flip and spots that rot, after the state they held was acted on.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+use wstack::*;
+
+use crate::rig::board::Sabotage;
+use crate::rig::setup::*;
+use crate::rig::world::Task::*;
+use crate::rig::world::{World, frame, written};
+use crate::rig::{ROLES, Role, Stop, require};
+
+const NAMES: [Error; 3] = [Error::DamagedState, Error::DamagedTop, Error::DamagedLog];
+
+/// In mid-round, with a ring that has wrapped and a log that has not.
+fn aged(setup: Setup) -> World {
+    let records = 24 * setup.part.program_unit.max(88);
+    let mut world = World::after(Setup { log_blocks: records.div_ceil(setup.part.erase_block) + 1, ..setup }, 0);
+    world.run(&[[Restart, Sign, Sign].repeat(4), vec![Start]].concat()).unwrap();
+    world
+}
+
+/// All that a party can show: its state, next frame, history and backup.
+type View = (Info, Option<Vec<u8>>, Vec<Outcome>, Vec<u8>);
+
+fn view(world: &mut World, role: Role) -> Result<(View, Health), Stop> {
+    let info = world.info(role)?;
+    let view = match role {
+        Role::Pusher => world.pusher.call(|pusher| {
+            let history = (1..=info.depth).map(|depth| pusher.history(depth)).collect::<Result<_, _>>()?;
+            Ok((info, frame(|frame| pusher.next_frame(frame))?, history, Vec::new()))
+        }),
+        Role::Validator => world.validator.call(|validator| {
+            let history = (1..=info.depth).map(|depth| validator.history(depth)).collect::<Result<_, _>>()?;
+            Ok((info, frame(|frame| validator.next_frame(frame))?, history, written(|sink| validator.backup(sink))?))
+        }),
+    };
+    Ok((view?, world.check(role)?))
+}
+
+#[test]
+fn a_flipped_bit_anywhere_is_mended() {
+    for (role, protocol, part) in [(Role::Pusher, Protocol::Maws, FRAM), (Role::Validator, Protocol::Rws, ECC_FLASH)] {
+        let base = aged(Setup::new(protocol, part));
+        let (sound, _) = view(&mut base.fork(0), role).unwrap();
+        let mut mended = 0;
+        // The step is prime to every record's length, so each byte of each kind of record has its turns.
+        for offset in (0..base.flash(role).image().len()).step_by(3) {
+            let mut world = base.fork(0);
+            world.flash(role).flip(offset, (offset + offset / SLOT) as u32 % 8);
+            let (seen, health) = view(&mut world, role).unwrap_or_else(|stop| panic!("{role:?} {offset}: {stop:?}"));
+            assert!(seen == sound && health.mended + health.recomputed <= 1, "{role:?} at {offset}: {health:?}");
+            mended += health.mended;
+            if offset % 29 == 0 {
+                assert_eq!(world.run(&[Sign, Restart, Sign, Judge]), Ok(()), "{role:?} at {offset}");
+            }
+        }
+        assert!(mended > 300, "{role:?}: {mended}");
+    }
+}
+
+/// Spoils a spot at a time, all over the device. Returns the errors that named the damage, or the first failure.
+fn spoil_everywhere(setup: Setup, role: Role) -> Result<BTreeSet<i32>, String> {
+    let base = aged(setup);
+    let (sound, _) = view(&mut base.fork(0), role).unwrap();
+    let (image, mut rng, mut names) = (base.flash(role).image(), Rng::with_seed(0), BTreeSet::new());
+    let len = setup.part.program_unit.max(32) as usize;
+    let spots = if len > 32 {
+        Vec::from_iter((0..image.len()).step_by(len).flat_map(|at| [at; 3]))
+    } else {
+        Vec::from_iter((0..image.len() - len).step_by(11))
+    };
+    for (turn, offset) in spots.into_iter().enumerate() {
+        let spot = Vec::from_iter((0..len).map(|_| [rng.u8(..), 0xff, 0][turn % 3]));
+        if spot == image[offset..][..len] {
+            continue;
+        }
+        let mut world = base.fork(0);
+        world.flash(role).overwrite(offset, &spot);
+        let result =
+            view(&mut world, role).and_then(|(seen, _)| require(seen == sound, || "it shows other things".into()));
+        match result.and_then(|()| world.run(if turn % 7 == 0 { &[Sign, Restart, Judge] } else { &[] })) {
+            Ok(()) => {}
+            Err(Stop::Refused(_, error)) if NAMES.contains(&error) => drop(names.insert(error as i32)),
+            Err(stop) => return Err(format!("{role:?} at {offset}, turn {turn}: {stop:?}")),
+        }
+    }
+    Ok(names)
+}
+
+#[test]
+fn a_spoilt_spot_anywhere_is_made_good_or_named_and_never_a_step_back() {
+    for (protocol, part) in PROTOCOLS.into_iter().cycle().zip([PAGE_UNITS, FRAM, ECC_FLASH, ODD_BLOCKS]) {
+        let names =
+            |role| spoil_everywhere(Setup::new(protocol, part), role).unwrap_or_else(|at| panic!("{part:?} {at}"));
+        assert_eq!(names(Role::Validator), NAMES.map(|name| name as i32).into());
+        assert_eq!(names(Role::Pusher), [Error::DamagedState as i32, Error::DamagedLog as i32].into());
+    }
+}
+
+#[test]
+fn with_one_seal_instead_of_two_the_harness_sees_a_step_back() {
+    for role in ROLES {
+        let setup = Setup { sabotage: Some(Sabotage::SingleSeal), ..Setup::new(Protocol::Rws, ECC_FLASH) };
+        let failure = spoil_everywhere(setup, role).unwrap_err();
+        assert!(failure.contains("stepped back"), "{failure}");
+    }
+}
+
+#[test]
+fn damage_under_an_open_handle_is_made_good_or_named() {
+    for role in ROLES {
+        let mut named = 0;
+        for offset in (0..3 * SECTOR).step_by(101) {
+            let mut world = World::after(Setup::new(Protocol::Bws, FRAM), 30);
+            world.flash(role).overwrite(offset, &[0x5a; 32]);
+            match world.run(&[&[Sign; 30][..], &[Restart, Sign, Judge]].concat()) {
+                Err(Stop::Refused(_, error)) if NAMES.contains(&error) => named += 1,
+                result => assert_eq!(result, Ok(()), "{role:?} at {offset}"),
+            }
+        }
+        assert!(named > 0);
+    }
+}
+
+/// The offsets of the slots in the ring that hold one of these state pages or pebbles, live or not.
+fn slots_of(world: &World, role: Role, keys: std::ops::Range<u8>) -> Vec<usize> {
+    let (image, ring) = (world.flash(role).image(), world.setup.ring(role) as usize);
+    let slots = (0..ring).step_by(SECTOR).flat_map(|sector| (0..SECTOR / SLOT).map(move |slot| sector + slot * SLOT));
+    slots.filter(|&at| keys.contains(&(image[at + 3] ^ 0x80))).collect()
+}
+
+#[test]
+fn check_rewrites_state_from_ram_and_pebbles_from_the_seed() {
+    let mut world = aged(Setup::new(Protocol::Rws, ECC_FLASH));
+    for at in slots_of(&world, Role::Validator, 0..40) {
+        world.validator.flash.overwrite(at + 8, &[0x5a; 32]);
+    }
+    let pebbles = world.setup.params.max_depth().next_power_of_two().ilog2();
+    assert_eq!(world.check(Role::Validator).unwrap().recomputed, 12 + pebbles);
+    world.run(&[Check, Restart, Check, Sign, Judge]).unwrap();
+}
+
+#[test]
+fn check_stores_a_good_copy_of_what_it_mends() {
+    for role in ROLES {
+        let mut world = aged(Setup::new(Protocol::Bws, SERIAL_NOR));
+        slots_of(&world, role, 0..12).into_iter().for_each(|at| world.flash(role).flip(at + 20, 3));
+        assert_eq!(world.check(role).unwrap().mended, 12);
+        world.run(&[Restart, Check, Sign, Judge]).unwrap();
+    }
+}
+
+#[test]
+fn a_validator_that_has_lost_every_pebble_carries_on() {
+    let mut world = aged(Setup::new(Protocol::Maws, ECC_FLASH)).fork(0);
+    let pebbles = slots_of(&world, Role::Validator, 12..40);
+    assert!(!pebbles.is_empty());
+    pebbles.into_iter().for_each(|at| world.validator.flash.overwrite(at + 8, &[0x5a; 32]));
+    world.run(&[[Sign, Sign, Restart].repeat(10), vec![Judge]].concat()).unwrap();
+}
+
+#[test]
+fn damaged_checkpoints_are_recomputed_and_never_sent() {
+    let mut world = aged(Setup::new(Protocol::Bws, ECC_FLASH)).fork(0);
+    let (params, start) = (world.setup.params, world.setup.ring(Role::Pusher) + world.setup.log_len());
+    let checkpoints = (params.length() - 1) / params.spacing() * params.set().width();
+    (0..checkpoints).for_each(|number| world.pusher.flash.flip((start + 35 * number + number % 35) as usize, 0));
+    assert_eq!(world.check(Role::Pusher).unwrap().recomputed, checkpoints);
+    world.run(&[Sign, Sign, Judge]).unwrap();
+}
+
+#[test]
+fn create_refuses_storage_whose_first_sector_is_destroyed() {
+    let world = aged(Setup::new(Protocol::Bws, ECC_FLASH));
+    world.pusher.flash.overwrite(0, &[0xff; SECTOR]);
+    let created = Pusher::create(world.flash(Role::Pusher), &world.setup.params, Secrets::named("new").options());
+    assert_eq!(created.err().map(Error::from), Some(Error::PairingExists));
+}
