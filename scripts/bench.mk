@@ -10,13 +10,14 @@ BENCH_REPORT := $(BENCH_PYTHON)/report.py $(BUILD)
 STRETCHES ?= early deep last
 
 .PHONY: bench bench-docs bench-device bench-host bench-profile bench-fixtures lint-bench
-.PHONY: bench-count bench-time bench-clippy
+.PHONY: bench-count bench-time bench-perf bench-clippy
 LINTS += lint-bench
 
 # One step after another, even under -j, so that nothing is timed beside a build.
 bench:
 	$(MAKE) bench-clippy bench-count $(BENCH)/profile.txt
 	$(MAKE) bench-time
+	-$(MAKE) bench-perf
 	$(MAKE) bench-python
 	@$(BENCH_REPORT)
 
@@ -38,6 +39,11 @@ bench-count: bench-fixtures $(foreach core,m4 m0,$(BENCH)/replay-$(core).elf $(B
 bench-time:
 	$(CARGO) build $(BENCH_CARGO) --release --features peers --bin host --bin judge
 	$(BUILD)/cargo/bench/release/host $(BENCH)
+
+bench-perf:
+	@scripts/require.sh linux-perf
+	$(CARGO) build $(BENCH_CARGO) --release --features peers --bin rounds
+	$(BENCH_PYTHON)/host_spots.py $(BUILD)
 
 bench-clippy:
 	$(CARGO) clippy $(BENCH_CARGO) --features peers -- -D warnings

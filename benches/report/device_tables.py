@@ -4,12 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from figures import Cell, table
+from figures import LISTED, Cell, function, table
 from tools import Json
 
 CORES = ("m4", "m0")
 PARTIES = [(core, role) for role in ("validator", "pusher") for core in CORES]
-LISTED = 12
 
 # A symbol belongs to the first of these that matches its name.
 AREAS = {
@@ -84,9 +83,6 @@ def areas(profile: Json) -> str:
 
 
 def functions(profile: Json) -> str:
-    def short(name: str) -> str:
-        return "::".join(re.sub(r"<impl (.*)>|<\w+>", lambda match: match[1] or "", name).split("::")[-2:])
-
     costliest = list(profile["instructions"].items())[:LISTED]
-    rows = ([f"`{short(name).replace('<D>', '')}`", count, profile["calls"][name]] for name, count in costliest)
+    rows = ([function(name), count, profile["calls"][name]] for name, count in costliest)
     return table(["function", "own instructions", "calls"], rows)

@@ -1,8 +1,12 @@
 """Figures and tables as text that reads well in a terminal and on a page."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 Cell = str | float
+
+# How many functions a profile shows.
+LISTED = 12
 
 
 def number(value: float) -> str:
@@ -22,6 +26,12 @@ def size(count: int) -> str:
         if count >= scale:
             return f"{number(count / scale)} {unit}"
     return f"{count} B"
+
+
+def function(symbol: str) -> str:
+    """The last two parts of a Rust path, without type arguments."""
+    names = re.findall(r"[\w.]+", re.sub(r"(?<=\w)<[^<>]*(<[^<>]*>)?>", "", symbol))
+    return f"`{'::'.join(names[-2:])}`"
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:

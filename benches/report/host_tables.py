@@ -1,6 +1,6 @@
 """The tables of what was timed on the host."""
 
-from figures import Cell, duration, number, size, table
+from figures import LISTED, Cell, duration, function, number, size, table
 from results import JUDGE_MEMORY_LIMIT
 from tools import Json
 
@@ -90,3 +90,24 @@ def air(host: Json) -> str:
     keys = ("pusher_bytes", "pusher_frames", "validator_bytes", "validator_frames")
     rows = ([row["protocol"], row["longest_frame"] or "no limit", *(row[key] for key in keys)] for row in host["air"])
     return table(["protocol", "longest frame", "pusher's bytes", "frames", "validator's bytes", "frames"], rows)
+
+
+def functions(shares: Json) -> str:
+    rows = ([function(name), f"{share:.1%}"] for name, share in list(shares.items())[:LISTED])
+    return table(["function", "own time"], rows)
+
+
+def python_round(python: Json) -> str:
+    labels = {
+        "package_us": "through the package",
+        "bare_ctypes_us": "straight through ctypes",
+        "overhead_us": "overhead",
+    }
+    return table(["a BWS round", "CPU time, µs"], ([label, python["round"][key]] for key, label in labels.items()))
+
+
+def gateway(python: Json) -> str:
+    serve = python["serve"]
+    keys = ("max_open", "signatures_per_second", "server_cpu_us_per_signature", "server_peak_memory_mib")
+    rows = ([serve["devices"], *(run[key] for key in keys)] for run in serve["runs"])
+    return table(["devices", "`--max-open`", "signatures a second", "CPU a signature, µs", "peak memory, MiB"], rows)

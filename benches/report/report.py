@@ -43,7 +43,7 @@ def _numbers(part: Json, prefix: str = "") -> Iterator[list[Cell]]:
     for key, value in part.items():
         if isinstance(value, dict):
             yield from _numbers(value, f"{prefix}{key}.")
-        elif isinstance(value, int | float):
+        elif isinstance(value, int | float) and key != "format":
             yield [f"`{prefix}{key}`", value]
 
 
@@ -61,12 +61,14 @@ SECTIONS: dict[str, tuple[str, Callable[[Json], str]]] = {
     "functions": ("profile", device_tables.functions),
     "keygen": ("host", host_tables.keygen),
     "rounds": ("host", host_tables.rounds),
+    "host functions": ("host_profile", host_tables.functions),
     "peers": ("host", host_tables.peers),
     "creation": ("host", host_tables.creation),
     "files": ("host", host_tables.files),
     "judging": ("host", host_tables.judging),
     "air": ("host", host_tables.air),
-    "python": ("python", _listing),
+    "python": ("python", host_tables.python_round),
+    "gateway": ("python", host_tables.gateway),
     "torture": ("torture", _listing),
     "soak": ("soak", _listing),
 }

@@ -13,6 +13,7 @@ PARTS = {
     "device": "bench/device.json",
     "profile": "bench/profile.json",
     "host": "bench/host.json",
+    "host_profile": "bench/host-profile.json",
     "python": "bench-python.json",
     "torture": "torture.json",
     "soak": "soak.json",
