@@ -4,10 +4,31 @@ use crc::{CRC_24_FLEXRAY_A, Crc, Table};
 
 pub(crate) const LEN: usize = 3;
 
-// Sixteen tables are 16 KiB, which firmware cannot spare.
-const TABLES: usize = if cfg!(target_os = "none") { 1 } else { 16 };
+/// Firmware has room for one table.
+const TABLE_COUNT: usize = if cfg!(target_os = "none") { 1 } else { 16 };
 
-static CRC: Crc<u32, Table<TABLES>> = Crc::<u32, Table<TABLES>>::new(&CRC_24_FLEXRAY_A);
+/// Entry `[n][byte]` is the CRC of that byte followed by `n` zeros, in the top 24 bits.
+static TABLES: [[u32; 256]; TABLE_COUNT] = *Crc::<u32, Table<TABLE_COUNT>>::new(&CRC_24_FLEXRAY_A).table();
+
+/// The crate's own loops are byte by byte at the ends, and in firmware throughout, which costs twice as much.
+fn crc(data: &[u8]) -> u32 {
+    let look = |zeros: usize, byte: u8| TABLES.get(zeros).map_or(0, |table| table[usize::from(byte)]);
+    let shift = |crc: u32| crc << 8 ^ look(0, (crc >> 24) as u8);
+    let (head, mut words) = data.as_rchunks::<4>();
+    let mut crc = head.iter().fold(CRC_24_FLEXRAY_A.init << 8, |crc, &byte| shift(crc ^ u32::from(byte) << 24));
+    if TABLE_COUNT == 1 {
+        return words.iter().fold(crc, |crc, word| shift(shift(shift(shift(crc ^ u32::from_be_bytes(*word)))))) >> 8;
+    }
+    let ahead = |zeros: usize, word: u32| {
+        let [a, b, c, d] = word.to_be_bytes();
+        (look(zeros + 3, a) ^ look(zeros + 2, b)) ^ (look(zeros + 1, c) ^ look(zeros, d))
+    };
+    while let (1.., [word, rest @ ..]) = (words.len() % 4, words) {
+        (crc, words) = (ahead(0, crc ^ u32::from_be_bytes(*word)), rest);
+    }
+    let blocks = words.as_chunks::<4>().0.iter().map(|block| block.map(u32::from_be_bytes));
+    blocks.fold(crc, |crc, [a, b, c, d]| ahead(12, crc ^ a) ^ (ahead(8, b) ^ ahead(4, c) ^ ahead(0, d))) >> 8
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Condition {
@@ -20,7 +41,7 @@ pub(crate) enum Condition {
 #[inline]
 pub(crate) fn protect(record: &mut [u8]) {
     if let Some((field, data)) = record.split_first_chunk_mut::<LEN>() {
-        let [_, crc @ ..] = CRC.checksum(data).to_be_bytes();
+        let [_, crc @ ..] = crc(data).to_be_bytes();
         *field = crc;
     }
 }
@@ -42,7 +63,7 @@ pub(crate) fn mend(record: &mut [u8]) -> Condition {
 #[inline]
 fn syndrome(record: &[u8]) -> u32 {
     match record.split_first_chunk::<LEN>() {
-        Some((&[a, b, c], data)) => CRC.checksum(data) ^ u32::from_be_bytes([0, a, b, c]),
+        Some((&[a, b, c], data)) => crc(data) ^ u32::from_be_bytes([0, a, b, c]),
         None => u32::MAX,
     }
 }
@@ -72,6 +93,14 @@ mod tests {
     use super::*;
 
     const RECORD_LENGTHS: [usize; 5] = [8, 35, 40, 56, 88];
+
+    #[test]
+    fn is_the_flexray_crc_at_every_length() {
+        let data: Vec<u8> = (0..100).map(|i| (i * 89) as u8).collect();
+        for len in 0..data.len() {
+            assert_eq!(crc(&data[..len]), Crc::<u32>::new(&CRC_24_FLEXRAY_A).checksum(&data[..len]));
+        }
+    }
 
     #[test]
     fn mends_any_one_bit_and_detects_any_two() {

@@ -93,7 +93,7 @@ impl Examination<'_> {
         let (key, params) = self.check_head(source, &mut head)?;
         arena.require(memory(params.set)).map_err(Stop::Refused)?;
         let mut heights = Heights(arena.take(Heights::memory(params.set))?);
-        let mut pebbles = Pebbles(arena.take(Pebbles::memory(MAX_LEVELS))?);
+        let mut pebbles = Pebbles::new(arena.take(Pebbles::memory(MAX_LEVELS))?);
         let mut reader = Reader { source, offset: Head::LEN as u64, buffer: &mut arena.take(CHUNK)? };
 
         let (depth, acknowledgement, chain_id) = (head.depth(), *head.acknowledgement(), *array(&key.fingerprint.0, 0));

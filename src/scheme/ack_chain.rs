@@ -39,26 +39,36 @@ pub(crate) struct Chain<'a> {
     pub summit: &'a dyn Fn() -> Element,
 }
 
-pub(crate) struct Pebbles<'a>(pub Buffer<'a>);
+pub(crate) struct Pebbles<'a> {
+    bytes: Buffer<'a>,
+    /// The depth whose acknowledgement is next, while every pebble is where it belongs; otherwise 0.
+    ready: Depth,
+}
 
-impl Pebbles<'_> {
+impl<'a> Pebbles<'a> {
+    /// None of them placed yet.
+    pub const fn new(bytes: Buffer<'a>) -> Self {
+        Self { bytes, ready: 0 }
+    }
+
     pub const fn memory(levels: u32) -> usize {
         levels as usize * PEBBLE_LEN
     }
 
     pub fn get(&self, level: u32) -> (Height, &Element) {
-        let pebble: &[u8; PEBBLE_LEN] = array(&self.0, level as usize * PEBBLE_LEN);
+        let pebble: &[u8; PEBBLE_LEN] = array(&self.bytes, level as usize * PEBBLE_LEN);
         (be32(pebble, 32), array(pebble, 0))
     }
 
     pub fn set(&mut self, level: u32, height: Height, value: &Element) {
-        put(&mut self.0, level as usize * PEBBLE_LEN, value);
-        put(&mut self.0, level as usize * PEBBLE_LEN + 32, &height.to_be_bytes());
+        self.ready = 0;
+        put(&mut self.bytes, level as usize * PEBBLE_LEN, value);
+        put(&mut self.bytes, level as usize * PEBBLE_LEN + 32, &height.to_be_bytes());
     }
 
     /// The lowest pebble at or above `height`.
     pub fn nearest(&self, height: Height) -> Option<(Height, &Element)> {
-        let pebbles = self.0.as_chunks::<PEBBLE_LEN>().0.iter().map(|pebble| (be32(pebble, 32), array(pebble, 0)));
+        let pebbles = self.bytes.as_chunks::<PEBBLE_LEN>().0.iter().map(|pebble| (be32(pebble, 32), array(pebble, 0)));
         pebbles.filter(|(at, _)| *at >= height).min_by_key(|(at, _)| *at)
     }
 
@@ -89,9 +99,11 @@ impl Pebbles<'_> {
         if depth + 1 >= chain.limit {
             return Ok((chain.summit)());
         }
-        let level = (depth + 1).trailing_zeros();
-        self.settle(chain, depth, u32::MAX)?;
-        Ok(*self.get(level).1)
+        if self.ready != depth + 1 {
+            self.settle(chain, depth, u32::MAX)?;
+            self.ready = depth + 1;
+        }
+        Ok(*self.get((depth + 1).trailing_zeros()).1)
     }
 }
 

@@ -10,14 +10,14 @@ use crate::base::values::{Depth, Height};
 pub(crate) fn least_length(set: ParamSet, max_depth: Depth) -> Option<Height> {
     // Times a count of draws, which is under 2^34, this still fits.
     const AT_MEAN: u128 = 1 << 92;
-    let draws = u128::from(max_depth) * u128::from(set.kappa());
-    let others = u128::from(set.width() - 1);
+    let draws = u64::from(max_depth) * u64::from(set.kappa());
+    let others = u64::from(set.width() - 1);
     let mean = draws >> set.log_width();
-    if mean > u128::from(MAX_LENGTH) {
+    if mean > u64::from(MAX_LENGTH) {
         return None;
     }
-    let above = |term: u128, k: u128| (term * (draws - k)).checked_div((k + 1) * others).unwrap_or(0);
-    let below = |term: u128, k: u128| (term * k * others).checked_div(draws - k + 1).unwrap_or(0);
+    let above = |term, k: u64| scale(term, draws - k, (k + 1) * others);
+    let below = |term, k: u64| scale(term, k * others, draws - k + 1);
 
     let (mut head, mut term, mut k) = (0, AT_MEAN, mean);
     while term != 0 {
@@ -32,7 +32,7 @@ pub(crate) fn least_length(set: ParamSet, max_depth: Depth) -> Option<Height> {
         k += 1;
     }
     let lost = (k - mean) * (k - mean);
-    let allowed = ((head + tail) >> (40 + set.log_width())).saturating_sub(lost);
+    let allowed = ((head + tail) >> (40 + set.log_width())).saturating_sub(lost.into());
 
     let (mut term, mut length) = (AT_MEAN, mean);
     while tail > allowed {
@@ -41,4 +41,9 @@ pub(crate) fn least_length(set: ParamSet, max_depth: Depth) -> Option<Height> {
         length += 1;
     }
     Height::try_from(length.max(1)).ok().filter(|&length| length <= MAX_LENGTH)
+}
+
+#[inline(never)]
+fn scale(term: u128, times: u64, over: u64) -> u128 {
+    (term * u128::from(times)).checked_div(over.into()).unwrap_or(0)
 }

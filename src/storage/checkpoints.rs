@@ -32,9 +32,10 @@ pub(crate) fn below(params: &Params, height: Height) -> Height {
 
 /// Rounded up to whole blocks.
 pub(super) fn len(params: &Params, block: NonZeroU32) -> u64 {
-    let bytes = u64::from(rows(params)) * u64::from(params.set.width()) * RECORD_LEN as u64;
-    let block = core::num::NonZeroU64::from(block);
-    bytes + (block.get() - bytes % block) % block
+    let (per_chain, log_width) = (rows(params) * RECORD_LEN as u32, params.set.log_width());
+    // Doubling the remainder spares firmware a 64-bit division routine.
+    let over = (0..log_width).fold(per_chain % block, |over, _| 2 * over % block);
+    (u64::from(per_chain) << log_width) + u64::from((block.get() - over) % block)
 }
 
 #[inline]

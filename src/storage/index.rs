@@ -7,6 +7,9 @@ use crate::base::memory::Buffer;
 /// A slot's number within the whole ring. Slot 0 is a header, so 0 means none.
 pub(super) type Location = u32;
 
+const WORD: usize = size_of::<usize>();
+const CHUNK_KEYS: Key = 4 * WORD as Key / 2;
+
 pub(super) struct Index<'a> {
     pub bytes: Buffer<'a>,
     /// Four bytes a key instead of two, for a ring of more than 65,536 slots.
@@ -34,17 +37,53 @@ impl Index<'_> {
         }
     }
 
-    /// The first key from `from` on whose slot is one of the `count` at `first`.
-    pub fn find(&self, from: Key, first: Location, count: u32) -> Option<Key> {
-        if self.wide {
-            return (from..self.len()).find(|&key| self.get(key).wrapping_sub(first) < count);
+    /// The first key from `from` on whose slot is one of the `count` after the header at `header`.
+    pub fn find(&self, mut from: Key, header: Location, count: u32) -> Option<Key> {
+        while from < self.len() {
+            if !self.wide && from.is_multiple_of(CHUNK_KEYS) {
+                from += self.misses(from, header, count);
+            }
+            if from < self.len() && self.get(from).wrapping_sub(header + 1) < count {
+                return Some(from);
+            }
+            from += 1;
         }
-        let within = |bytes: &[u8; 2]| u16::from_le_bytes(*bytes).wrapping_sub(first as u16) < count as u16;
-        let locations = self.bytes.as_chunks::<2>().0.get(from as usize..)?;
-        // Most keys miss. A test with no early exit over each chunk becomes vector code on hosts.
-        let chunks = if cfg!(target_os = "none") { &[] } else { locations.as_chunks::<16>().0 };
-        let missed =
-            16 * chunks.iter().take_while(|chunk| !chunk.iter().fold(false, |any, at| any | within(at))).count();
-        locations.get(missed..)?.iter().position(within).map(|found| from + (missed + found) as Key)
+        None
+    }
+
+    /// How many keys from `from` on surely miss. Nearly all do, so they are tested a machine word at a time: a location
+    /// that is at most `count` past the header turns negative when `count + 1` is taken from that distance. A borrow
+    /// from its neighbour only makes it one nearer.
+    fn misses(&self, from: Key, header: Location, count: u32) -> Key {
+        const EACH: usize = usize::MAX / 0xffff;
+        let near = |word: &[u8; WORD]| {
+            let distance = usize::from_le_bytes(*word).wrapping_sub(EACH.wrapping_mul(header as usize));
+            distance.wrapping_sub(EACH.wrapping_mul(count as usize + 1)) & !distance
+        };
+        let chunks = self.bytes.get(2 * from as usize..).unwrap_or_default().as_chunks::<WORD>().0.as_chunks().0;
+        let misses = |[a, b, c, d]: &&[_; 4]| (near(a) | near(b) | near(c) | near(d)) & (EACH << 15) == 0;
+        CHUNK_KEYS * chunks.iter().take_while(misses).count() as Key
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_exactly_the_keys_of_a_sector() {
+        let mut random = fastrand::Rng::with_seed(4);
+        for case in 0..3000 {
+            let (wide, count, keys) = (case % 4 == 0, random.u32(1..3300), random.u32(1..100));
+            let header = [0, 65535 - count, random.u32(..=65535 - count)][case % 3];
+            let mut bytes = vec![0; keys as usize * if wide { 4 } else { 2 }];
+            let mut index = Index { bytes: Buffer::Borrowed(&mut bytes), wide };
+            let edges = [0, header, header + 1, header + count, header + count + 1, header + 0x8000];
+            for key in 0..keys {
+                index.set(key, if random.u8(..8) == 0 { edges[random.usize(..6)] } else { random.u32(..) } % 65536);
+            }
+            let found = core::iter::successors(index.find(0, header, count), |key| index.find(key + 1, header, count));
+            assert!(found.eq((0..keys).filter(|&key| (header + 1..=header + count).contains(&index.get(key)))));
+        }
     }
 }

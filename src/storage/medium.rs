@@ -5,6 +5,9 @@ use crate::base::bytes::{part, part_mut, put};
 use crate::base::error::Error;
 use crate::base::memory::Buffer;
 
+/// No program crosses a boundary of this many bytes, as serial flash requires.
+const PAGE: usize = 256;
+
 pub(crate) struct Medium<'a, D> {
     pub device: D,
     pub geometry: Geometry,
@@ -16,7 +19,7 @@ pub(crate) struct Medium<'a, D> {
 }
 
 pub(crate) const fn buffer_len(program_unit: u32) -> usize {
-    if size_of::<usize>() > 4 || program_unit > 64 { 256 } else { 64 }
+    if size_of::<usize>() > 4 || program_unit > 64 { PAGE } else { 64 }
 }
 
 impl<D: Device> Medium<'_, D> {
@@ -46,7 +49,12 @@ impl<D: Device> Medium<'_, D> {
     /// Continues the run of bytes if `offset` follows it, and otherwise ends it and starts another. A run is padded to
     /// whole units at both ends, so two runs must not share a unit.
     pub fn write(&mut self, offset: u64, mut bytes: &[u8]) -> Result<(), Error> {
-        if offset != self.next {
+        let aligned =
+            (offset as usize | bytes.len() | bytes.as_ptr().addr()) & (self.geometry.program_unit as usize - 1) == 0;
+        if aligned && self.pending == 0 {
+            return self.program(offset, bytes);
+        }
+        if offset != self.next || self.pending == 0 {
             self.flush()?;
             self.next = offset & !u64::from(self.geometry.program_unit - 1);
             self.pad((offset - self.next) as usize);
@@ -60,6 +68,18 @@ impl<D: Device> Medium<'_, D> {
             if self.position() == 0 {
                 self.flush()?;
             }
+        }
+        Ok(())
+    }
+
+    /// Programs whole units from where they lie, a page at a time.
+    #[inline]
+    fn program(&mut self, mut offset: u64, mut bytes: &[u8]) -> Result<(), Error> {
+        while let Some((page, rest)) = bytes.split_at_checked(bytes.len().min(PAGE - offset as usize % PAGE))
+            && !page.is_empty()
+        {
+            self.device.program(offset, page)?;
+            (offset, bytes) = (offset + page.len() as u64, rest);
         }
         Ok(())
     }

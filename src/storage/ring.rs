@@ -55,11 +55,17 @@ impl<'a, D: Device> Ring<'a, D> {
         self.index.get(key) != 0
     }
 
+    /// A key's newest slot as it is stored.
+    #[inline]
+    pub fn fetch(&mut self, key: Key, slot: &mut Slot) -> Result<(), Error> {
+        let (location, slots) = (self.index.get(key), self.layout.slots);
+        self.medium.read(self.layout.offset(location / slots, location % slots), &mut slot.0)
+    }
+
     /// Reads a key's newest slot. One that was never written counts as damaged.
     #[inline]
     pub fn read(&mut self, key: Key, slot: &mut Slot) -> Result<Condition, Error> {
-        let (location, slots) = (self.index.get(key), self.layout.slots);
-        self.medium.read(self.layout.offset(location / slots, location % slots), &mut slot.0)?;
+        self.fetch(key, slot)?;
         let condition = slot.decode();
         Ok(if slot.key() == Some(key) { condition } else { Condition::Damaged })
     }
@@ -85,8 +91,13 @@ impl<'a, D: Device> Ring<'a, D> {
 
     #[inline]
     pub fn append(&mut self, key: Key, slot: &mut Slot) -> Result<(), Error> {
+        self.append_encoded(key, slot.encode())
+    }
+
+    #[inline]
+    fn append_encoded(&mut self, key: Key, slot: &[u8]) -> Result<(), Error> {
         let sector = self.layout.sector_of(self.sequence);
-        self.medium.write(self.layout.offset(sector, self.cursor), slot.encode())?;
+        self.medium.write(self.layout.offset(sector, self.cursor), slot)?;
         self.index.set(key, sector * self.layout.slots.get() + self.cursor);
         self.cursor += 1;
         Ok(())
@@ -136,13 +147,17 @@ impl<'a, D: Device> Ring<'a, D> {
     fn reclaim(&mut self, first: Location) -> Result<(), Error> {
         let mut slot = Slot::blank();
         let mut from = 0;
-        while let Some(key) = self.index.find(from, first + 1, self.layout.slots.get() - 1) {
+        while let Some(key) = self.index.find(from, first, self.layout.slots.get() - 1) {
             from = key + 1;
             match self.read(key, &mut slot)? {
                 Condition::Damaged if (FIRST_PEBBLE..FIRST_CELL).contains(&key) => self.index.set(key, 0),
                 Condition::Damaged => return Err(self.damage(key)),
                 _ if self.layout.clear_of(self.cursor + 1) >= self.layout.limit() => return Err(Error::DamagedState),
-                _ => self.append(key, &mut slot)?,
+                _ => {
+                    // Its checksum still holds.
+                    slot.whiten();
+                    self.append_encoded(key, &slot.0)?;
+                }
             }
         }
         Ok(())

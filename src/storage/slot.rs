@@ -31,7 +31,7 @@ pub(crate) struct Extent {
     pub checksum: u32,
 }
 
-#[repr(align(4))]
+#[repr(align(8))]
 pub(crate) struct Slot(pub [u8; LEN as usize]);
 
 impl Slot {
@@ -41,11 +41,10 @@ impl Slot {
 
     #[inline]
     fn new(kind: u8, high: u32, low: u32, payload: &[u8; 32]) -> Self {
-        let mut slot = Self::blank();
-        slot.0[3] = kind << 6 | high as u8;
-        put(&mut slot.0, 4, &low.to_be_bytes());
-        put(&mut slot.0, 8, payload);
-        slot
+        // Piece by piece, which compiles to a few loads and stores instead of a clear and a copy.
+        let head = (u64::from(kind << 6 | high as u8) << 32 | u64::from(low)).to_be_bytes();
+        let pieces = [head, *array(payload, 0), *array(payload, 8), *array(payload, 16), *array(payload, 24)];
+        Self(*array(pieces.as_flattened(), 0))
     }
 
     #[inline]
@@ -91,9 +90,9 @@ impl Slot {
         condition
     }
 
-    /// Keeps a payload of zeros from looking like none at all.
+    /// Keeps a stored payload of zeros from looking like none at all. Doing it twice undoes it.
     #[inline]
-    fn whiten(&mut self) {
+    pub fn whiten(&mut self) {
         self.0[8] ^= 0xa5;
         self.0[9] ^= 0xa5;
     }

@@ -153,11 +153,17 @@ impl<'a, D: Device> Store<'a, D> {
     }
 
     #[inline]
-    pub fn get(&mut self, key: Key, slot: &mut Slot) -> Result<(), Error> {
+    pub fn get(&mut self, key: Key, slot: &mut Slot) -> Result<Condition, Error> {
         match self.ring.read(key, slot)? {
             Condition::Damaged => Err(self.ring.damage(key)),
-            _ => Ok(()),
+            condition => Ok(condition),
         }
+    }
+
+    /// Reads an item without its checksum, for a caller that has a better check of its own.
+    #[inline]
+    pub fn get_unchecked(&mut self, key: Key, slot: &mut Slot) -> Result<(), Error> {
+        self.ring.fetch(key, slot).map(|()| slot.whiten())
     }
 
     /// Reads every live slot, and stores a good copy of each that needed help. Returns whether a pebble is lost.

@@ -2,15 +2,14 @@
 
 use core::ops::Range;
 
-use heapless::Vec;
-
-use crate::base::bytes::{array, be16, be32, part, put};
+use crate::base::bytes::{array, be16, be32, put};
 use crate::base::error::{Error, ensure};
 use crate::base::memory::{Arena, Buffer};
 use crate::base::values::{Element, Height};
 use crate::frames::link::Frame;
-use crate::frames::message::{self, ENTRY_WORDS, WORD, push_words};
+use crate::frames::message::{self, ENTRY_WORDS, MOST_WORDS, WORD, push_words};
 use crate::frames::words::ManyWords;
+use crate::hash::checksum::Condition;
 use crate::hash::kernel::{BATCH, Lane};
 use crate::hash::step::{Domain, Stepper};
 use crate::party::Party;
@@ -19,10 +18,11 @@ use crate::scheme::keys::{Header, KEY_PIECE};
 use crate::scheme::oracle;
 use crate::scheme::params::ParamSet;
 use crate::storage::device::Device;
-use crate::storage::slot::{FIRST_CELL, Slot};
+use crate::storage::slot::{CELL_TAG_MASK, FIRST_CELL, Key, Slot};
 use crate::storage::state::HEADER;
 
-/// For each element: its chain in two bytes, how often it is drawn in one, and once checked its height in three.
+/// For each element: its chain in two bytes, how often it is drawn in one, and its height in three, which is 0
+/// until it has been checked.
 const DRAW_LEN: usize = 6;
 
 pub(super) struct Incoming<'a> {
@@ -31,11 +31,11 @@ pub(super) struct Incoming<'a> {
     pub held: ManyWords,
     draws: Buffer<'a>,
     /// How many elements the entry draws, or 0 until all of the entry is here.
-    elements: usize,
-    /// A bit for each element that has hashed down to the top.
-    pub checked: u64,
+    elements: u8,
+    /// How many of them have hashed down to the top.
+    pub checked: u8,
     /// Elements that failed, and frames that showed another entry.
-    failures: u32,
+    failures: u8,
     /// What the acknowledgement must carry.
     pub check: [u8; 4],
 }
@@ -80,7 +80,7 @@ impl<'a> Incoming<'a> {
     }
 
     pub fn is_valid(&self) -> bool {
-        self.elements > 0 && self.checked.count_ones() as usize == self.elements
+        self.elements > 0 && self.checked == self.elements
     }
 
     pub fn entry(&self) -> Entry {
@@ -89,20 +89,42 @@ impl<'a> Incoming<'a> {
 
     /// The push's words, as far as they are known.
     pub fn words(&self) -> Range<usize> {
-        0..push_words(if self.elements > 0 { self.elements } else { self.draws.len() / DRAW_LEN })
+        0..push_words(if self.elements > 0 { self.elements.into() } else { self.kappa() })
     }
 
     /// Whether more speaks against the held entry than for it. Without a link key, anyone could have sent it.
     pub fn doubts_entry(&self) -> bool {
-        self.failures > self.checked.count_ones()
+        self.failures > self.checked
     }
 
-    /// The chain, new height and value of each element of a valid push.
-    pub fn cells(&self) -> impl ExactSizeIterator<Item = (u16, Height, &Element)> {
-        (0..self.elements).map(|element| {
-            let draw = part(&self.draws, DRAW_LEN * element, DRAW_LEN);
-            (be16(draw, 0), be32(draw, 2) & 0xff_ffff, array(&self.message, WORD * push_words(element)))
-        })
+    fn kappa(&self) -> usize {
+        self.draws.len() / DRAW_LEN
+    }
+
+    #[inline]
+    fn draw(&self, element: usize) -> &[u8; DRAW_LEN] {
+        array(&self.draws, DRAW_LEN * element)
+    }
+
+    #[inline]
+    fn key(&self, element: usize) -> Key {
+        FIRST_CELL + u32::from(be16(self.draw(element), 0))
+    }
+
+    #[inline]
+    fn height(&self, element: usize) -> Height {
+        be32(self.draw(element), 2) & 0xff_ffff
+    }
+
+    #[inline]
+    fn is_checked(&self, element: usize) -> bool {
+        element < self.elements.into() && self.height(element) != 0
+    }
+
+    /// The key, new height and value of each cell of the top that a valid push replaces.
+    pub fn cells(&self) -> impl ExactSizeIterator<Item = (Key, Height, &Element)> {
+        (0..self.elements.into())
+            .map(|element| (self.key(element), self.height(element), array(&self.message, WORD * push_words(element))))
     }
 
     /// Takes a frame of the push for the next depth. `admit` says whether an entry may come next.
@@ -112,29 +134,37 @@ impl<'a> Incoming<'a> {
         frame: &Frame,
         admit: impl FnOnce(&Party<D>, &Entry) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        ensure(frame.words.end <= push_words(party.params.set.kappa() as usize), Error::FrameFormat)?;
+        ensure(frame.words.end <= push_words(self.kappa()), Error::FrameFormat)?;
         if frame.words.start < ENTRY_WORDS {
             self.receive_entry(party, frame, admit).inspect_err(|_| self.failures = self.failures.saturating_add(1))?;
         }
-        let whole = message::whole_elements(&frame.words);
-        let touched = whole.start.saturating_sub(1)..(whole.end + 1).min(self.draws.len() / DRAW_LEN);
-        for element in touched.filter(|&element| self.checked >> element & 1 == 0) {
-            // A whole element has no tag, so it must not displace pieces that had one. If it can be checked it is
-            // checked where it lies, and copied only once it has passed.
-            if !whole.contains(&element) || (self.elements == 0 && !self.held.has_any(words_of(element))) {
-                let (words, bytes) = frame.overlap(words_of(element));
-                if !words.is_empty() {
-                    put(&mut self.message, WORD * words.start, bytes);
-                    self.held.insert(words);
+        // A whole element has no tag, so it must not displace words that are held. Then it is checked where it lies, and
+        // copied only once it has passed.
+        let (whole, (words, bytes)) = (message::whole_elements(&frame.words), frame.overlap(ENTRY_WORDS..MOST_WORDS));
+        let in_frame = self.held.has_any(words.clone());
+        if in_frame {
+            for element in whole.start.saturating_sub(1)..(whole.end + 1).min(self.kappa()) {
+                let free = self.elements == 0 && !self.held.has_any(words_of(element));
+                if !self.is_checked(element) && (free || !whole.contains(&element)) {
+                    self.store(frame.overlap(words_of(element)));
                 }
             }
+        } else {
+            self.store((words, bytes));
         }
-        let result = self.check_elements(party, frame, whole);
-        if result == Err(Error::BadElement) {
+        let mut result = self.check_elements(party, whole, in_frame.then_some(frame));
+        if in_frame && result == Err(Error::BadElement) {
             // The buffer may hold an earlier copy of the element that failed. Left unchecked, it would never be asked for.
-            self.check_elements(party, frame, 0..0)?;
+            result = self.check_elements(party, 0..0, None).and(result);
         }
         if self.is_valid() { Ok(()) } else { result }
+    }
+
+    fn store(&mut self, (words, bytes): (Range<usize>, &[u8])) {
+        if !words.is_empty() {
+            put(&mut self.message, WORD * words.start, bytes);
+            self.held.insert(words);
+        }
     }
 
     fn receive_entry<D: Device>(
@@ -150,7 +180,7 @@ impl<'a> Incoming<'a> {
             if entry == self.entry() {
                 return Ok(());
             }
-            ensure(!self.is_valid() && self.failures >= self.checked.count_ones(), Error::Divergence)?;
+            ensure(!self.is_valid() && self.failures >= self.checked, Error::Divergence)?;
         }
         if self.held.has_all(0..words.start) && self.held.has_all(words.end..ENTRY_WORDS) {
             admit(party, &entry)?;
@@ -159,7 +189,7 @@ impl<'a> Incoming<'a> {
             (self.elements, self.checked, self.failures, self.check) = (0, 0, 0, oracle::check_bytes(&output));
             oracle::distinct(&output, party.params.set, |chain, count| {
                 let [high, low] = chain.to_be_bytes();
-                put(&mut self.draws, DRAW_LEN * self.elements, &[high, low, count]);
+                put(&mut self.draws, DRAW_LEN * usize::from(self.elements), &[high, low, count, 0, 0, 0]);
                 self.elements += 1;
             });
         }
@@ -168,65 +198,74 @@ impl<'a> Incoming<'a> {
         Ok(())
     }
 
-    /// Hashes down each unchecked element that is `whole` in the frame or complete in the buffer.
+    /// Hashes down each unchecked element that is complete. The `whole` ones lie in `frame`, or else in the buffer.
     fn check_elements<D: Device>(
         &mut self,
         party: &mut Party<D>,
-        frame: &Frame,
         whole: Range<usize>,
+        frame: Option<&Frame>,
     ) -> Result<(), Error> {
         let id = *Header::id_of(party.store.state.get(HEADER));
         let stepper = Stepper { id: &id, engine: party.engine };
-        let (mut next, mut slot, mut result) = (0, Slot::blank(), Ok(()));
+        let source = |element| frame.filter(|_| whole.contains(&element));
+        let (mut next, mut result) = (0, Ok(()));
+        let (mut lanes, mut tops) = ([Lane::UNSET; BATCH], [const { (0, Slot::blank()) }; BATCH]);
         while next < self.elements {
-            let mut lanes = Vec::<Lane, BATCH>::new();
-            let mut tops = Vec::<(u8, Element), BATCH>::new();
-            while next < self.elements && !lanes.is_full() {
-                let element = next;
-                next += 1;
-                let value = match whole.contains(&element) {
-                    _ if self.checked >> element & 1 != 0 => continue,
-                    true => array(frame.overlap(words_of(element)).1, 0),
-                    false if self.held.has_all(words_of(element)) => array(&self.message, WORD * push_words(element)),
-                    false => continue,
-                };
-                let &[high, low, count] = array(&self.draws, DRAW_LEN * element);
-                let chain = u16::from_be_bytes([high, low]);
-                party.store.get(FIRST_CELL + u32::from(chain), &mut slot)?;
-                // Neither vector is full.
-                let _ = lanes.push(Lane {
-                    value: *value,
-                    height: slot.tag() + u32::from(count),
-                    steps: count.into(),
-                    chain,
-                });
-                let _ = tops.push((element as u8, *slot.payload()));
-            }
-            stepper.walk(Domain::Fabric, &mut lanes)?;
-            for (lane, (element, top)) in lanes.iter().zip(&tops) {
+            let mut count = 0;
+            while let (Some(lane), Some((element, top))) = (lanes.get_mut(count), tops.get_mut(count))
+                && next < self.elements
+            {
+                (*element, next) = (next, next + 1);
                 let element = usize::from(*element);
-                let passed = lane.value == *top && lane.height <= party.params.length;
-                self.record(element, passed.then_some(lane.height), whole.contains(&element).then_some(frame));
-                result = result.and(ensure(passed, Error::BadElement));
+                if !self.is_checked(element) && (whole.contains(&element) || self.held.has_all(words_of(element))) {
+                    // An element that hashes down to the top vouches for it better than its checksum could.
+                    party.store.get_unchecked(self.key(element), top)?;
+                    self.aim(element, source(element), top, lane);
+                    count += 1;
+                }
+            }
+            let lanes = lanes.get_mut(..count).unwrap_or_default();
+            stepper.walk(Domain::Fabric, lanes)?;
+            for (lane, (element, top)) in lanes.iter_mut().zip(&mut tops) {
+                let element = usize::from(*element);
+                let mut passed = lane.value == *top.payload();
+                if !passed && party.store.get(self.key(element), top)? == Condition::Mended {
+                    self.aim(element, source(element), top, lane);
+                    stepper.walk(Domain::Fabric, core::slice::from_mut(lane))?;
+                    passed = lane.value == *top.payload();
+                }
+                if passed && lane.height <= party.params.length {
+                    self.keep(element, lane.height, source(element));
+                    continue;
+                }
+                self.failures = self.failures.saturating_add(1);
+                if source(element).is_none() {
+                    self.held.remove(words_of(element));
+                }
+                result = Err(Error::BadElement);
             }
         }
         result
     }
 
-    /// Keeps an element that passed at `height`, or forgets one that failed. `frame` holds it, unless the buffer does.
-    fn record(&mut self, element: usize, height: Option<Height>, frame: Option<&Frame>) {
-        let Some(height) = height else {
-            self.failures = self.failures.saturating_add(1);
-            if frame.is_none() {
-                self.held.remove(words_of(element));
-            }
-            return;
+    /// Sets a lane to take an element down to the top.
+    #[inline]
+    fn aim(&self, element: usize, frame: Option<&Frame>, top: &Slot, lane: &mut Lane) {
+        let &[high, low, count, ..] = self.draw(element);
+        lane.value = match frame {
+            Some(frame) => *array(frame.overlap(words_of(element)).1, 0),
+            None => *array(&self.message, WORD * push_words(element)),
         };
+        (lane.chain, lane.steps) = (u16::from_be_bytes([high, low]), count.into());
+        lane.height = (top.tag() & CELL_TAG_MASK) + lane.steps;
+    }
+
+    fn keep(&mut self, element: usize, height: Height, frame: Option<&Frame>) {
         if let Some(frame) = frame {
-            put(&mut self.message, WORD * push_words(element), array::<32>(frame.overlap(words_of(element)).1, 0));
-            self.held.insert(words_of(element));
+            self.store(frame.overlap(words_of(element)));
         }
-        put(&mut self.draws, DRAW_LEN * element + 3, &height.to_be_bytes()[1..]);
-        self.checked |= 1 << element;
+        let [_, height @ ..] = height.to_be_bytes();
+        put(&mut self.draws, DRAW_LEN * element + 3, &height);
+        self.checked += 1;
     }
 }

@@ -82,7 +82,7 @@ impl<'a, D: Device> Validator<'a, D> {
     pub(crate) const fn new(device: D) -> Self {
         Self {
             party: Party::new(device),
-            pebbles: Pebbles(Buffer::empty()),
+            pebbles: Pebbles::new(Buffer::empty()),
             incoming: Incoming::new(),
             exchange: Exchange::IDLE,
         }
@@ -112,7 +112,7 @@ impl<'a, D: Device> Validator<'a, D> {
 
     fn start(&mut self, options: &mut Options<'a, '_>) -> Result<(), Error> {
         self.party.link.bind(&self.party.fingerprint());
-        self.pebbles.0 = options.arena.take(Pebbles::memory(self.party.store.layout().levels))?;
+        self.pebbles = Pebbles::new(options.arena.take(Pebbles::memory(self.party.store.layout().levels))?);
         self.incoming.attach(self.party.params.set, &mut options.arena)
     }
 

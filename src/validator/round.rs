@@ -12,7 +12,6 @@ use crate::scheme::oracle;
 use crate::scheme::params::Protocol;
 use crate::storage::device::Device;
 use crate::storage::log::Record;
-use crate::storage::slot::FIRST_CELL;
 use crate::storage::state::{HELD, HELD_DEPTH};
 
 /// The validator's answer to a MAWS document or a renewal.
@@ -138,8 +137,8 @@ impl<D: Device> Validator<'_, D> {
 
         let cells = self.incoming.cells();
         self.party.store.begin_logged(protocol, &mut record, cells.len() as u32 + u32::from(pebble.is_some()))?;
-        for (chain, height, value) in cells {
-            self.party.store.put(FIRST_CELL + u32::from(chain), height, value)?;
+        for (key, height, value) in cells {
+            self.party.store.put(key, height, value)?;
         }
         pebble.as_ref().map_or(Ok(()), |pebble| self.put_pebble(pebble))?;
         self.party.store.end()?;

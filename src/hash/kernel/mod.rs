@@ -63,6 +63,8 @@ pub(crate) struct Lane {
 }
 
 impl Lane {
+    pub const UNSET: Self = Self { value: [0; 32], height: 0, steps: 0, chain: 0 };
+
     /// Word 13 of a step's block: the chain, the domain and the first byte of padding.
     #[inline]
     fn suffix(&self, domain: u8) -> u32 {
