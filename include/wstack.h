@@ -44,7 +44,7 @@
 #define WSTACK_PUSHER_MEMORY(width, kappa) \
     WSTACK_ROUND_((WSTACK_HOST_ ? 2048 : 1536) + 336 + (width) * 35 / 8 + WSTACK_MAX_(48 + 32 * (kappa), 1024))
 #define WSTACK_VALIDATOR_MEMORY(width, kappa, max_depth, program_unit) \
-    WSTACK_ROUND_((WSTACK_HOST_ ? 2048 : 1088) + (WSTACK_HOST_ || (program_unit) > 64 ? 256 : 64) + \
+    WSTACK_ROUND_((WSTACK_HOST_ ? 2048 : 1088) + (WSTACK_HOST_ || (program_unit) > 32 ? 256 : 32) + \
                   ((width) + 40) * ((width) > 16384 ? 4 : 2) + 36 * ((max_depth) > (1L << 20) ? 27 : 20) + \
                   WSTACK_MAX_(48 + 32 * (kappa), 512) + 6 * (kappa))
 #define WSTACK_JUDGE_MEMORY(width) WSTACK_ROUND_(4 * (width) + 972 + (WSTACK_HOST_ ? 49152 : 384))
@@ -467,7 +467,8 @@ typedef struct {
     uint32_t strength_tenths;
     // The entropy of one oracle draw, which the paper states as the strength, in tenths of a bit.
     uint32_t entropy_tenths;
-    // Storage with the recommended ring and a log that holds the pairing's whole life.
+    // Storage with the recommended ring and a log that holds the pairing's whole life. On flash, allow one more entry
+    // for each restart, or trim the log.
     uint64_t pusher_storage;
     uint64_t validator_storage;
     // The least storage that works. Flash wears fast, and the validator's log needs trimming often.

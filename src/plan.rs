@@ -14,7 +14,8 @@ use crate::{judge, pusher, validator};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Needs {
-    /// Storage with the recommended ring and a log that holds the pairing's whole life.
+    /// Storage with the recommended ring and a log that holds the pairing's whole life. On flash, allow one more entry
+    /// for each restart, or trim the log.
     pub storage: u64,
     /// The least storage that works. Flash wears fast, and the validator's log needs trimming often.
     pub least_storage: u64,

@@ -115,7 +115,7 @@ pub(super) unsafe fn place<T: Content>(
     let (config, out) = unsafe { (wstack_config::read(config)?, Out::new(out)?) };
     let mut options = unsafe { config.options() }?;
     let on_heap = config.flags & WSTACK_HEAP != 0;
-    let mut handle = config.memory.cast::<Handle<T>>();
+    let handle = config.memory.cast::<Handle<T>>();
     if on_heap {
         ensure(cfg!(feature = "std"), Error::Unsupported)?;
     } else {
@@ -126,19 +126,8 @@ pub(super) unsafe fn place<T: Content>(
         };
         options.arena = Arena::borrowed(unsafe { items_mut(handle.add(1).cast(), rest) }?);
     }
-    let backing = unsafe { config.backing(T::ROLE, creating) }?;
-    if on_heap {
-        handle = allocate();
-    }
-
-    // Field by field, so that the whole is never on the stack.
+    let handle = unsafe { fill::<T>(config, creating, (!on_heap).then_some(handle)) }?;
     unsafe {
-        (&raw mut (*handle).mark).write(0);
-        (&raw mut (*handle).busy).write(AtomicBool::new(false));
-        (&raw mut (*handle).on_heap).write(on_heap);
-        (&raw mut (*handle).counter).write(config.counter());
-        (&raw mut (*handle).engine).write(config.engine());
-        (&raw mut (*handle).party).write(T::new(backing));
         options.counter = (*handle).counter.as_mut().map(|counter| counter as _);
         options.engine = (*handle).engine.as_ref().map(|engine| engine as _);
     }
@@ -152,6 +141,26 @@ pub(super) unsafe fn place<T: Content>(
     unsafe { (*handle).mark = T::MARK };
     out.set(handle.cast());
     Ok(())
+}
+
+/// Writes a blank handle at `place`, or on the heap. Its temporaries are off the stack before the storage is read.
+#[inline(never)]
+unsafe fn fill<T: Content>(
+    config: &wstack_config,
+    creating: Option<&Params>,
+    place: Option<*mut Handle<T>>,
+) -> Result<*mut Handle<T>, Error> {
+    let backing = unsafe { config.backing(T::ROLE, creating) }?;
+    let handle = place.unwrap_or_else(allocate);
+    unsafe {
+        (&raw mut (*handle).mark).write(0);
+        (&raw mut (*handle).busy).write(AtomicBool::new(false));
+        (&raw mut (*handle).on_heap).write(place.is_none());
+        (&raw mut (*handle).counter).write(config.counter());
+        (&raw mut (*handle).engine).write(config.engine());
+        (&raw mut (*handle).party).write(T::new(backing));
+    }
+    Ok(handle)
 }
 
 /// For memory with no room even for the handle, which would otherwise find this out itself.

@@ -81,7 +81,8 @@ pub struct wstack_plan {
     pub strength_tenths: u32,
     /// The entropy of one oracle draw, which the paper states as the strength, in tenths of a bit.
     pub entropy_tenths: u32,
-    /// Storage with the recommended ring and a log that holds the pairing's whole life.
+    /// Storage with the recommended ring and a log that holds the pairing's whole life. On flash, allow one more entry
+    /// for each restart, or trim the log.
     pub pusher_storage: u64,
     pub validator_storage: u64,
     /// The least storage that works. Flash wears fast, and the validator's log needs trimming often.

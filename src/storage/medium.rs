@@ -19,7 +19,7 @@ pub(crate) struct Medium<'a, D> {
 }
 
 pub(crate) const fn buffer_len(program_unit: u32) -> usize {
-    if size_of::<usize>() > 4 || program_unit > 64 { PAGE } else { 64 }
+    if size_of::<usize>() > 4 || program_unit > 32 { PAGE } else { 32 }
 }
 
 impl<D: Device> Medium<'_, D> {
