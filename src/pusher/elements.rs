@@ -27,9 +27,7 @@ pub(super) fn fetch<D: Device>(
     descents: &mut [Descent],
     values: &mut [Element],
 ) -> Result<(), Error> {
-    for (descent, value) in descents.iter_mut().zip(&mut *values) {
-        descent.from = party.store.read_checkpoint(&party.params, descent.chain, descent.to, value)?;
-    }
+    party.store.read_checkpoints(&party.params, descents, values)?;
     let fabric = fabric(party.store.state.get(HEADER), &party.seed, party.engine, &party.params);
     let descent = |i: usize| descents.get(i).copied().unwrap_or_default();
     let fetched = fabric.start(values, descent).and_then(|()| fabric.descend(values, descent));

@@ -111,7 +111,24 @@ pub(crate) fn distinct(output: &Chaining, set: ParamSet, mut each: impl FnMut(u1
     }
 }
 
+/// Puts each value at its rank. That has no branch to mispredict, and becomes vector code.
+#[cfg(not(target_os = "none"))]
+fn sort(values: &mut [u16]) {
+    // A value's position breaks ties.
+    let mut keys = [i32::MAX; MAX_KAPPA];
+    for (position, (key, value)) in keys.iter_mut().zip(&*values).enumerate() {
+        *key = i32::from(*value) << 8 | position as i32;
+    }
+    let (places, mut sorted) = (values.len().next_multiple_of(8), [0; MAX_KAPPA]);
+    for key in keys.iter().take(values.len()) {
+        let rank: i32 = keys[..places].iter().map(|other| i32::from(other < key)).sum();
+        sorted[rank as usize] = (key >> 8) as u16;
+    }
+    values.copy_from_slice(&sorted[..values.len()]);
+}
+
 /// An insertion sort: the standard one is several kilobytes of code and can panic.
+#[cfg(target_os = "none")]
 fn sort(values: &mut [u16]) {
     for end in 1..values.len() {
         let Some((last, sorted)) = values.get_mut(..=end).and_then(<[u16]>::split_last_mut) else { return };

@@ -11,6 +11,8 @@ use crate::base::bytes::{array, put};
 use crate::base::error::Error;
 use crate::base::values::{Element, Height};
 use crate::hash::checksum;
+use crate::hash::kernel::BATCH;
+use crate::scheme::fabric::Descent;
 use crate::scheme::params::{ParamSet, Params};
 
 pub(crate) const RECORD_LEN: usize = checksum::LEN + 32;
@@ -79,27 +81,42 @@ impl<D: Device> Store<'_, D> {
         self.ring.medium.read(self.layout().fabric_start() + number * RECORD_LEN as u64, record)
     }
 
-    /// Reads the lowest sound checkpoint at or above `height` and returns its height. With none, returns the fabric's
-    /// length. Nothing is mended here: a wrong guess would be sent, and recomputing is sure.
+    /// Reads a chain's checkpoint in `row`, counted from 1. Above the highest row, `record` is left as it is.
     #[inline]
-    pub fn read_checkpoint(
+    fn read_row(&mut self, params: &Params, chain: u16, row: u32, record: &mut [u8; RECORD_LEN]) -> Result<(), Error> {
+        let (rows, chain) = (rows(params), u32::from(chain));
+        let Some(from_top) = rows.checked_sub(row) else { return Ok(()) };
+        let stored_row = u64::from(chain / GROUP) * u64::from(rows) + u64::from(from_top);
+        self.read_record(stored_row * u64::from(group_len(params.set)) + u64::from(chain % GROUP), record)
+    }
+
+    /// Starts each descent at the lowest sound checkpoint at or above its end, or with none at the fabric's length.
+    /// Nothing is mended here: a wrong guess would be sent, and recomputing is sure.
+    #[inline]
+    pub fn read_checkpoints(
         &mut self,
         params: &Params,
-        chain: u16,
-        height: Height,
-        masked: &mut Element,
-    ) -> Result<Height, Error> {
-        let (rows, chain) = (rows(params), u32::from(chain));
-        let mut record = [0; RECORD_LEN];
-        for row in height.saturating_sub(1) / nonzero(params.spacing) + 1..rows + 1 {
-            let stored_row = u64::from(chain / GROUP) * u64::from(rows) + u64::from(rows - row);
-            self.read_record(stored_row * u64::from(group_len(params.set)) + u64::from(chain % GROUP), &mut record)?;
-            if checksum::is_intact(&record) {
-                *masked = *array(&record, checksum::LEN);
-                return Ok(row * params.spacing);
+        descents: &mut [Descent],
+        masked: &mut [Element],
+    ) -> Result<(), Error> {
+        let row_of = |descent: &Descent| descent.to.saturating_sub(1) / nonzero(params.spacing) + 1;
+        for (descents, masked) in descents.chunks_mut(BATCH).zip(masked.chunks_mut(BATCH)) {
+            // All are read before any is checked, so that on a host their cache misses overlap.
+            let mut records = [[0; RECORD_LEN]; BATCH];
+            for (descent, record) in descents.iter().zip(&mut records) {
+                self.read_row(params, descent.chain, row_of(descent), record)?;
+            }
+            for ((descent, record), masked) in descents.iter_mut().zip(&mut records).zip(masked) {
+                let mut row = row_of(descent);
+                while row <= rows(params) && !checksum::is_intact(record) {
+                    row += 1;
+                    self.read_row(params, descent.chain, row, record)?;
+                }
+                descent.from = if row <= rows(params) { row * params.spacing } else { params.length };
+                *masked = *array(record, checksum::LEN);
             }
         }
-        Ok(params.length)
+        Ok(())
     }
 
     /// Counts the checkpoints that will have to be recomputed.
