@@ -43,13 +43,13 @@ bench-time:
 bench-perf:
 	@scripts/require.sh linux-perf
 	$(CARGO) build $(BENCH_CARGO) --release --features peers --bin rounds
-	$(BENCH_PYTHON)/host_spots.py $(BUILD)
+	$(BENCH_PYTHON)/host_profile.py $(BUILD)
 
 bench-clippy:
 	$(CARGO) clippy $(BENCH_CARGO) --features peers -- -D warnings
 
 $(BENCH)/profile.txt: bench-fixtures $(BENCH)/profile-m4.elf
-	$(BENCH_PYTHON)/hot_spots.py $(BUILD) $(firstword $(filter deep,$(STRETCHES)) early) >$@
+	$(BENCH_PYTHON)/device_profile.py $(BUILD) $(firstword $(filter deep,$(STRETCHES)) early) >$@
 
 bench-fixtures:
 	@mkdir -p $(BENCH)

@@ -1,4 +1,4 @@
-"""Usage: host_spots.py BUILD
+"""Usage: host_profile.py BUILD
 
 Samples BWS rounds on the whole fabric with perf, and writes each function's share to BUILD/bench/host-profile.json.
 """

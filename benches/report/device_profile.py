@@ -1,4 +1,4 @@
-"""Usage: hot_spots.py BUILD STRETCH
+"""Usage: device_profile.py BUILD STRETCH
 
 Shows where the validator's instructions and code bytes go on the Cortex-M4, and writes BUILD/bench/profile.json.
 QEMU logs each block of code as it translates it and each time it runs it, so the counts are exact.
