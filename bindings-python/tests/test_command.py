@@ -143,8 +143,12 @@ def test_signing_and_renewal_finish_when_every_reply_is_lost_once(protocol, push
 def test_a_pusher_that_missed_the_end_of_a_renewal_catches_up_later():
     create_pair("p", "v", "rws")
     both(["pair", "p"], ["pair", "v"])
-    with lossy_udp(lambda _: Path("v/1/closed").exists()) as links, background("renew", "p", *links[0]):
-        run("renew", "v", *links[1], "--timeout", 5)
+    with (
+        lossy_udp(lambda _: Path("v/1/closed").exists()) as links,
+        background("renew", "p", *links[0]),
+        background("renew", "v", *links[1]),
+    ):
+        wait_for(Path("v/1/closed").exists)
     assert run_json("status", "p")[0]["pairings"][0]["pending"]["kind"] == "renewal"
     port = ["--udp", free_port()]
     with background("renew", "p", *port, "--json") as pusher, background("sign", "v", *documents("a"), *port):

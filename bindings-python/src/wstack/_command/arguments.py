@@ -95,6 +95,7 @@ def _add_setup(commands: _Commands, leaves: dict[tuple[str, ...], _Parser]) -> N
 
 def _add_signing(commands: _Commands) -> None:
     parser = commands.add("sign", signing.sign, "sign files, or under MAWS propose them")
+    parser.epilog = "A pusher that is given no link leaves each push for `wstack serve` to deliver."
     parser.add_argument("files", nargs="+", metavar="FILE")
     _add_link(parser, required=False)
     parser = commands.add("receive", signing.receive, "acknowledge (BWS) or certify (RWS) what the peer signs")
@@ -106,6 +107,7 @@ def _add_signing(commands: _Commands) -> None:
         parser.set_defaults(verdict=verdict)
         _add_link(parser)
     parser = commands.add("renew", signing.renew, "hand over to a fresh pairing")
+    parser.epilog = "A pusher that is given no link prepares the next pairing for `wstack serve` to offer."
     parser.add_argument("--signatures", type=_number(1), metavar="N", help="for the pusher (default: as before)")
     _add_link(parser, required=False)
     parser = commands.add("serve", serve, "be the pusher for many validators", folder=False)

@@ -34,7 +34,7 @@ class Conversation:
         # Bytes both ways: while a pusher key is crossing, nearly all of them are that key.
         self._carried = 0
         self._peer: Any = None
-        self._trouble = "Check that it is running, at the same address or on the same line"
+        self._trouble = "Check that it is running there, and that the fingerprint and the link key are the pusher's"
         self._sent = self._progressed = time.monotonic()
 
     def _record(self, pairing_id: PairingId | None, outcome: Outcome) -> None:

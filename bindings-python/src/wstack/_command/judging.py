@@ -41,14 +41,20 @@ _PREMISES = (
     "The ruling holds between these two parties only. It is not transferable: the same files, from anyone else or at"
     " another time, prove nothing.",
 )
-_SWAPPED = "The files look swapped: give the validator's file as --evidence and the pusher's as --receipt."
+_LIKELY = {
+    Flaw.IS_RECEIPT: ["The files look swapped: give the validator's file as --evidence and the pusher's as --receipt."],
+    Flaw.IS_EXPORT: ["`wstack assemble` does that."],
+    Flaw.IS_SEGMENT: ["`wstack assemble` does that."],
+    Flaw.OTHER_PAIRING: [
+        "--pairing takes the pairing id, not the fingerprint. After a renewal, start with the first pairing's files."
+    ],
+}
 _WRAPPER = textwrap.TextWrapper(100, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _reasons(judgement: Judgement) -> list[str]:
     if judgement.evidence_flaw is not None:
-        swapped = judgement.evidence_flaw is Flaw.IS_RECEIPT
-        return [f"The evidence is not valid: {judgement.evidence_flaw}.", *[_SWAPPED] * swapped]
+        return [f"The evidence is not valid: {judgement.evidence_flaw}.", *_LIKELY.get(judgement.evidence_flaw, [])]
     reasons = [f"The evidence belongs to this pairing, and its {judgement.depth} entries are intact."]
     if judgement.receipt_flaw is None:
         reach = "covers" if judgement.ruling is Ruling.UPHELD else "falls short of"

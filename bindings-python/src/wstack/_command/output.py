@@ -13,7 +13,7 @@ _AGAIN = "Create the validator again, in a new folder, with the options that `ws
 _RESTORED = "Stop using this pairing, keep both folders, and create a new pair"
 _DAMAGED = "Keep the folder and never restore it from a copy. Create a new pair to go on signing"
 _NEXT_STEPS = {
-    ErrorCode.PARAMS: "Check --signatures and --spacing",
+    ErrorCode.PARAMS: "A pairing holds at most 134 million rounds, and a MAWS document takes two: lower --signatures",
     ErrorCode.FABRIC_TOO_SHORT: _AGAIN,
     ErrorCode.KEY_MISMATCH: _AGAIN,
     ErrorCode.FINGERPRINT: "Check that the key and the fingerprint are of the same pusher",

@@ -19,10 +19,12 @@ from .output import CommandError, complain, explain, show_outcome
 from .sides import PusherSide
 
 _SWEEP_INTERVAL = 0.1
+_MOST_SWEEP_DELAY = 1.0
 _RESCAN_INTERVAL = 1.0
+_MOST_WAIT = 5.0
 # Seconds for which a folder that failed is left alone, and for which a silent device is still re-sent to.
 _REST = 2.0
-_PATIENCE = 10.0
+_PATIENCE = 60.0
 # A folder's lock, its store, and during a renewal a second store.
 _FILES_PER_FOLDER = 3
 _SPARE_FILES = 16
@@ -37,6 +39,8 @@ class Device:
     peer: Any = None
     heard: float = 0
     sent: float = 0
+    wait: float = 0
+    """Before a re-send. It grows with each and shrinks with each outcome, so re-sends cannot swamp a busy link."""
     rests_until: float = 0
     complaint: str = ""
 
@@ -84,11 +88,15 @@ class Server:
     def run(self) -> None:
         next_sweep = 0.0
         while True:
-            if (received := self._link.receive(next_sweep - time.monotonic())) is not None:
+            received = self._link.receive(next_sweep - time.monotonic())
+            if received is not None:
                 self._take(*received)
-            if time.monotonic() >= next_sweep:
-                self._sweep()
-                next_sweep = time.monotonic() + _SWEEP_INTERVAL
+            # Waiting packets come first: they may be the very answers that a sweep would ask for again.
+            behind = received is not None
+            if time.monotonic() >= next_sweep + _MOST_SWEEP_DELAY * behind:
+                start = time.process_time()
+                self._sweep(least_wait=_MOST_WAIT * behind)
+                next_sweep = time.monotonic() + max(_SWEEP_INTERVAL, 10 * (time.process_time() - start))
 
     def _take(self, packet: bytes, peer: Any) -> None:
         prefix, now = packet[:PREFIX_LEN], time.monotonic()
@@ -103,8 +111,9 @@ class Server:
                     self._open.move_to_end(device)
                     packets += side.packets(self._options.max_frame)
 
-    def _sweep(self) -> None:
-        now = time.monotonic()
+    def _sweep(self, least_wait: float) -> None:
+        """Lends folders that other commands want, takes them back, and re-sends to silent devices."""
+        now, interval = time.monotonic(), self._link.interval
         for device in list(self._lent):
             with self._serving(device) as packets:
                 self._lent.discard(device)
@@ -116,10 +125,12 @@ class Server:
                 if side.folder.is_wanted():
                     self._close(device)
                     self._lent.add(device)
-                elif now - device.sent >= self._link.interval and now - device.heard < _PATIENCE:
+                elif now - device.heard < _PATIENCE and now - device.sent >= max(device.wait, interval, least_wait):
                     device.sent = now
                     side.resend()
                     packets += side.packets(self._options.max_frame)
+                    if packets:
+                        device.wait = min(2 * max(device.wait, interval), _MOST_WAIT)
 
     @contextlib.contextmanager
     def _serving(self, device: Device) -> Iterator[list[bytes]]:
@@ -140,7 +151,7 @@ class Server:
             device.sent = time.monotonic()
         while self._outcomes:
             device, pairing_id, outcome = self._outcomes.pop(0)
-            device.complaint = ""
+            device.complaint, device.wait = "", device.wait * 0.75
             if outcome.status is not Status.PENDING:
                 show_outcome(self._options.json, pairing_id, outcome, folder=device.path.name)
 
