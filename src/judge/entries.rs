@@ -5,9 +5,9 @@ use super::ruling::{Finding, Flaw};
 use crate::base::error::Error;
 use crate::base::values::{Depth, Digest, Element, PairingId};
 use crate::scheme::entry::{self, Entry, Kind, Status};
+use crate::scheme::heights::Heights;
 use crate::scheme::oracle;
 use crate::scheme::params::{Params, Protocol};
-use crate::storage::heights::Heights;
 
 /// Gives the acknowledgement of a depth. Depths are asked for in ascending order.
 type Acknowledgements<'a> = &'a mut dyn FnMut(Depth) -> Result<Element, Error>;

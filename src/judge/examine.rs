@@ -11,9 +11,9 @@ use crate::base::values::{Depth, Digest, Element, PairingId};
 use crate::evidence::format::{self, Head};
 use crate::hash::step::Stepper;
 use crate::scheme::ack_chain::{self, Chain, MAX_LEVELS, Pebbles};
+use crate::scheme::heights::Heights;
 use crate::scheme::keys::{Header, Receipt, ValidatorKey};
 use crate::scheme::params::{ParamSet, Params};
-use crate::storage::heights::Heights;
 
 /// Evidence is read this much at a time: a whole number both of entries and of elements.
 const CHUNK: usize = if size_of::<usize>() > 4 { 96 * 512 } else { 96 * 4 };

@@ -7,9 +7,9 @@ use crate::base::stream::Sink;
 use crate::base::values::{Element, Fingerprint};
 use crate::hash::sha256::Digester;
 use crate::hash::step::{Domain, Route, Stepper};
+use crate::scheme::heights::Heights;
 use crate::scheme::keys::Header;
 use crate::scheme::params::Params;
-use crate::storage::heights::Heights;
 
 /// Reads the top and returns the fingerprint of the key it leads to. The key itself goes to `sink`, if there is one.
 pub(super) fn rebuild_key(

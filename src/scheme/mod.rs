@@ -4,6 +4,7 @@ pub(crate) mod ack_chain;
 pub(crate) mod capacity;
 pub(crate) mod entry;
 pub(crate) mod fabric;
+pub(crate) mod heights;
 pub(crate) mod keys;
 pub(crate) mod oracle;
 pub(crate) mod params;

@@ -1,4 +1,4 @@
-//! The pusher's height on every chain: all in RAM, and in the ring as a rolling snapshot.
+//! The pusher's heights in the ring, as a rolling snapshot with eight chains to a cell.
 //!
 //! Each round stores its oracle output and the heights of one group of chains, the groups taking turns. The live cells
 //! therefore hold every group as of its last turn, and the output of every round since.
@@ -10,17 +10,14 @@ use super::recovery::Tally;
 use super::slot::{CELL_TAG_MASK, FIRST_CELL, Key, Slot};
 use super::state::{DEPTH, State};
 use super::store::Store;
-use crate::base::bytes::{array, be32, put};
+use crate::base::bytes::{array, put};
 use crate::base::error::{Error, ensure};
-use crate::base::memory::Buffer;
 use crate::base::values::{Depth, Height};
-use crate::scheme::oracle::{self, Chaining};
+use crate::scheme::heights::Heights;
+use crate::scheme::oracle::Chaining;
 use crate::scheme::params::ParamSet;
 
 const OUTPUT_CELLS: u32 = 2;
-
-/// Four big-endian bytes a chain, so eight chains fill a cell.
-pub(crate) struct Heights<'a>(pub Buffer<'a>);
 
 pub(crate) fn cells_per_round(set: ParamSet) -> u32 {
     OUTPUT_CELLS + group_len(set) / 8
@@ -55,23 +52,6 @@ fn turn(set: ParamSet, depth: Depth) -> (Key, usize) {
 }
 
 impl Heights<'_> {
-    pub fn memory(set: ParamSet) -> usize {
-        4 * set.width() as usize
-    }
-
-    #[inline]
-    pub fn get(&self, chain: u16) -> Height {
-        be32(&self.0, 4 * usize::from(chain))
-    }
-
-    /// Raises each chain that `output` draws.
-    pub fn raise(&mut self, set: ParamSet, output: &Chaining) {
-        for chain in oracle::indices(output, set) {
-            let height = self.get(chain).saturating_add(1);
-            put(&mut self.0, 4 * usize::from(chain), &height.to_be_bytes());
-        }
-    }
-
     /// Adds the round at `depth`, already raised, to the open transaction.
     pub fn store<D: Device>(&self, store: &mut Store<D>, depth: Depth, output: &Chaining) -> Result<(), Error> {
         let set = store.layout().set;
