@@ -57,9 +57,11 @@ impl<'a> Stepper<'a> {
             let height = lane.height.wrapping_sub(step).to_be_bytes();
             let mut message: [u8; 55] =
                 join(&[self.id, &height, &lane.value, &lane.chain.to_be_bytes(), &[domain as u8]]);
+            // An engine that claims success and writes nothing must not pass a secret off as its own hash.
+            lane.value = [0; 32];
             let result = engine.sha256(&message, &mut lane.value);
             wipe(&mut message);
-            result.map_err(|_| Error::HashEngine)?;
+            ensure(result.is_ok() && lane.value.iter().fold(0, |any, byte| any | byte) != 0, Error::HashEngine)?;
         }
         Ok(())
     }

@@ -40,12 +40,13 @@ static void storage_that_fails_or_reenters(void) {
     rig_free(r);
 }
 
-static enum { SOUND, FAILING, LYING } engine;
+static enum { SOUND, FAILING, IDLE, LYING } engine;
 static int engine_calls;
 
 static int32_t sha256(void *context, const uint8_t *message, size_t len, uint8_t *digest) {
     (void)context;
     engine_calls++;
+    if (engine == IDLE) return 0;
     OK(wstack_digest(message, len, digest));
     digest[31] ^= engine == LYING;
     return engine == FAILING;
@@ -64,8 +65,8 @@ static void a_hash_engine_that_fails_is_an_error_and_never_a_frame(void) {
 
     OK(wstack_validator_sign(r->validator, DOCUMENT, &depth));
     OK(rig_up(r));
-    engine = FAILING;
-    EXPECT(WSTACK_ERROR_HASH_ENGINE, wstack_pusher_next_frame(r->pusher, r->frame, sizeof r->frame, &r->len));
+    for (engine = FAILING; engine <= IDLE; engine++)
+        EXPECT(WSTACK_ERROR_HASH_ENGINE, wstack_pusher_next_frame(r->pusher, r->frame, sizeof r->frame, &r->len));
     engine = SOUND;
     OK(wstack_pusher_next_frame(r->pusher, r->frame, sizeof r->frame, &r->len));
     engine = FAILING;
