@@ -10,7 +10,7 @@ BUILD := build
 
 # Each part adds its targets to these.
 LINTS := lint-rust
-SUITES := test-rust
+SUITES := test-rust test-package
 
 include $(sort $(wildcard scripts/*.mk))
 
@@ -38,9 +38,14 @@ lint-rust:
 	$(CARGO) clippy --locked --all-targets --features ffi -- -D warnings
 	$(CARGO) clippy --locked --no-default-features --features ffi -- -D warnings
 	$(CARGO) clippy --locked --no-default-features -- -D warnings
+	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --no-deps --quiet
 
 test-rust:
 	$(CARGO) test --locked --features ffi
+
+.PHONY: test-package
+test-package:
+	$(CARGO) package --locked --allow-dirty --quiet --target-dir $(BUILD)/cargo/package
 
 clean:
 	rm -rf $(BUILD) target

@@ -1,4 +1,57 @@
 //! Winternitz stack protocols: a post-quantum record of what two parties signed, which neither can later deny.
+//!
+//! A [`Pusher`] and a [`Validator`] exchange frames over any link, each keeping its state on a [`Device`]. In a dispute,
+//! a [`Case`] rules on the validator's evidence and the pusher's receipt. The signatures are interactive, stateful and not
+//! transferable: `docs/security.md` says what that means. Without the default `std` feature the crate needs no heap.
+//!
+//! ```
+//! use wstack::*;
+//!
+//! // Under RWS the validator signs and the pusher certifies. Each has its own seed, and they share a link key.
+//! let params = Params::new(Protocol::Rws, ParamSet::DEFAULT, 100)?;
+//! let plan = params.plan(&Geometry::rewritable(0))?;
+//! let (seeds, link_key) = ([Seed::random()?, Seed::random()?], LinkKey::random()?);
+//! let ram = |needs: Needs| RamDevice(vec![0; needs.storage as usize]);
+//!
+//! let mut pusher = Pusher::create(ram(plan.pusher), &params, Options::new(&seeds[0]).link_key(&link_key))?;
+//! while !pusher.work(100_000)?.is_done() {}
+//! let fingerprint = pusher.info()?.fingerprint.unwrap(); // This travels out of band.
+//! let options = Options::new(&seeds[1]).link_key(&link_key);
+//! let mut validator = Validator::create(ram(plan.validator), &params, &fingerprint, options)?;
+//! while !validator.work(100_000)?.is_done() {}
+//!
+//! // Stands in for a link that takes 222 bytes at a time.
+//! fn carry(pusher: &mut Pusher<impl Device>, validator: &mut Validator<impl Device>) -> Result<(), Error> {
+//!     let mut frame = [0; 222];
+//!     loop {
+//!         let up = validator.next_frame(&mut frame)?;
+//!         if up > 0 && let Some(PusherEvent::PairingRequested { key, .. }) = pusher.receive(&frame[..up])? {
+//!             pusher.pair(&key)?;
+//!         }
+//!         let down = pusher.next_frame(&mut frame)?;
+//!         if down > 0 && let Some(ValidatorEvent::Validated { .. }) = validator.validate(&frame[..down])? {
+//!             validator.acknowledge(None)?;
+//!         }
+//!         if up + down == 0 {
+//!             return Ok(());
+//!         }
+//!     }
+//! }
+//! carry(&mut pusher, &mut validator)?;
+//! let pairing_id = pusher.info()?.pairing_id.unwrap(); // Both parties confirm this out of band.
+//!
+//! let reading = Digest::of(b"21.5 C");
+//! let depth = validator.sign(&reading)?;
+//! carry(&mut pusher, &mut validator)?;
+//! assert!(pusher.verify(depth, &reading)?);
+//!
+//! let (mut evidence, mut receipt) = (Vec::new(), Vec::new());
+//! validator.export_evidence(&mut evidence)?;
+//! pusher.export_receipt(&mut receipt)?;
+//! let (judgement, findings) = Case::new(pairing_id).receipt(&receipt).documents(&[reading]).judge(&mut &evidence[..])?;
+//! assert_eq!((judgement.ruling, findings[0].status), (Ruling::Upheld, Status::Signed));
+//! # Ok::<(), Error>(())
+//! ```
 #![cfg_attr(not(feature = "std"), no_std)]
 
 mod base;

@@ -33,7 +33,7 @@ fn compiler(standard: &str) -> Command {
     let target = env!("WSTACK_TARGET");
     let mut build = cc::Build::new();
     build.target(target).host(target).opt_level(1).debug(true).cargo_metadata(false);
-    build.cpp(standard.contains("++")).std(standard).include(Path::new(ROOT).join("include"));
+    build.cpp(standard.contains("++")).std(standard).include(Path::new(ROOT).join("include")).include(SCRATCH);
     let mut command = build.get_compiler().to_command();
     command.args(["-Wall", "-Wextra", "-Werror", "-pedantic"]).current_dir(ROOT);
     command
@@ -71,6 +71,14 @@ fn failing_callbacks_get_their_own_code_and_lose_nothing() {
 #[test]
 fn a_pairing_lives_its_whole_life_through_c() {
     run_checked("life");
+}
+
+#[test]
+fn the_readme_example_signs_over_a_lossy_link() {
+    let readme = std::fs::read_to_string(format!("{ROOT}/README.md")).unwrap();
+    let example = readme.split_once("```c\n").unwrap().1.split_once("```").unwrap().0;
+    std::fs::write(format!("{SCRATCH}/readme_example.h"), example).unwrap();
+    run_checked("readme");
 }
 
 #[test]

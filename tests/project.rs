@@ -1,0 +1,85 @@
+//! The manual and the source tree agree with what they say of each other.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// As in `docs/code.md`. A folder may use only those in rows above its own.
+const LAYERS: [&[&str]; 8] = [
+    &["base"],
+    &["hash"],
+    &["scheme"],
+    &["storage", "frames", "evidence"],
+    &["party"],
+    &["pusher", "validator", "judge"],
+    &["plan"],
+    &["ffi"],
+];
+
+fn files(folder: impl AsRef<Path>, extension: &str) -> Vec<(PathBuf, String)> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let read = |path: PathBuf| match path.extension() {
+        _ if path.is_dir() && !path.ends_with("target") => files(&path, extension),
+        Some(found) if found == extension => vec![(path.clone(), fs::read_to_string(path).unwrap())],
+        _ => vec![],
+    };
+    paths.flat_map(read).collect()
+}
+
+fn pages() -> Vec<(PathBuf, String)> {
+    [files("docs", "md"), vec![("README.md".into(), fs::read_to_string("README.md").unwrap())]].concat()
+}
+
+fn is_name(c: char) -> bool {
+    c.is_ascii_alphanumeric() || c == '_'
+}
+
+#[test]
+fn dependencies_point_one_way() {
+    let row = |name: &str| LAYERS.iter().position(|row| row.contains(&name));
+    for (path, source) in files("src", "rs").iter().filter(|(path, _)| !path.ends_with("lib.rs")) {
+        let own = path.iter().nth(1).unwrap().to_str().unwrap().trim_end_matches(".rs");
+        assert!(row(own).is_some(), "{own} is in no layer");
+        for used in source.split("crate::").skip(1).filter_map(|rest| rest.split(|c| !is_name(c)).next()) {
+            assert!(used == own || row(used) < row(own), "{path:?} uses {used}");
+        }
+    }
+}
+
+#[test]
+fn every_test_and_c_name_in_the_manual_exists() {
+    let rust: String = [files("src", "rs"), files("tests", "rs")].concat().into_iter().map(|(_, text)| text).collect();
+    let header = fs::read_to_string("include/wstack.h").unwrap();
+    let mut checked = 0;
+    for (path, page) in pages() {
+        for name in page.split('`').skip(1).step_by(2).filter(|name| name.chars().all(is_name)) {
+            if name.starts_with("wstack_") || name.starts_with("WSTACK_ERROR_") {
+                assert!(header.contains(name), "{path:?} names {name}");
+            } else if path.ends_with("security.md") && name.matches('_').count() > 4 {
+                assert!(rust.contains(&format!("#[test]\nfn {name}(")), "{path:?} names {name}");
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked >= 24);
+}
+
+#[test]
+fn every_link_in_the_manual_leads_somewhere() {
+    let anchor = |heading: &str| {
+        heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-").replace(['`', ',', '\''], "")
+    };
+    for (path, page) in pages() {
+        let links = page.split("](").skip(1).filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, fragment) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            let has_heading = || {
+                fs::read_to_string(&target)
+                    .unwrap()
+                    .lines()
+                    .any(|line| line.starts_with('#') && anchor(line) == fragment)
+            };
+            assert!(target.exists() && (fragment.is_empty() || has_heading()), "{path:?} links to {link}");
+        }
+    }
+}
