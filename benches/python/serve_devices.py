@@ -1,7 +1,7 @@
 """`wstack serve` against many simulated RWS devices on loopback, all signing at once.
 
-The gateway's folders are on the disk under build/, with every sync. Each device is a real validator with a socket of
-its own and a store in RAM; they all run in this process, on the same machine as the server. Linux only.
+The gateway's folders are first in RAM, then on the disk under build/ with every sync. Each device is a real validator
+with its own socket and a store in RAM; they all run in this process, on the same machine as the server. Linux only.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import json
 import os
 import resource
 import selectors
+import shutil
 import socket
 import subprocess
 import sys
@@ -51,7 +52,7 @@ class Device:
             for frame in self.validator.frames():
                 pusher.receive(frame)
         self.prefix, self.socket = fingerprint[:8], socket.socket(type=socket.SOCK_DGRAM)
-        self.left, self.sent = 0, 0.0
+        self.left, self.sent, self.wait = 0, 0.0, RESEND_SECONDS
 
     def carry_on(self) -> None:
         if self.left:
@@ -68,7 +69,7 @@ class Device:
             return self.send()
         if self.validator.acknowledge().status is not wstack.Status.SIGNED:
             raise RuntimeError("a commitment was void")
-        self.left -= 1
+        self.left, self.wait = self.left - 1, RESEND_SECONDS
         self.carry_on()
 
 
@@ -90,7 +91,8 @@ def sign_all(devices: list[Device], port: int, rounds: int, log: Path) -> None:
                 if not busy and log.read_text().count("certified") == rounds * len(devices):
                     return
                 for device in busy:
-                    if now - device.sent > RESEND_SECONDS:
+                    if now - device.sent > device.wait:
+                        device.wait *= 2
                         device.validator.resend()
                         device.send()
     raise RuntimeError("the server did not finish")
@@ -126,16 +128,20 @@ def measure(gateway: Path, devices: list[Device], rounds: int, max_open: int) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--devices", type=int, default=1000)
-    parser.add_argument("--rounds", type=int, default=10, choices=range(1, SIGNATURES // 2 + 1), metavar="N")
+    parser.add_argument("--rounds", type=int, default=10, choices=range(1, SIGNATURES // 3 + 1), metavar="N")
     options = parser.parse_args()
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     build = Path(__file__).resolve().parents[2] / "build"
     with tempfile.TemporaryDirectory(dir=build) as disk, tempfile.TemporaryDirectory(dir="/dev/shm") as ram:
-        gateway = Path(disk, "gateway")
+        gateway = Path(ram, "gateway")
         devices = [Device(gateway / str(number), Path(ram, str(number))) for number in range(options.devices)]
-        runs = [measure(gateway, devices, options.rounds, max_open) for max_open in (options.devices, 256)]
-    print(json.dumps({"devices": options.devices, "rounds": options.rounds, "runs": runs}))
+        runs = {"in_ram": measure(gateway, devices, options.rounds, options.devices)}
+        gateway = Path(shutil.move(gateway, Path(disk, "gateway")))
+        os.sync()
+        runs["on_disk"] = measure(gateway, devices, options.rounds, options.devices)
+        runs["on_disk_default_max_open"] = measure(gateway, devices, options.rounds, 256)
+    print(json.dumps({"devices": options.devices, "rounds": options.rounds, **runs}))
 
 
 if __name__ == "__main__":
