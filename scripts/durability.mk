@@ -6,5 +6,5 @@
 # It is optimised, but keeps the overflow checks that a release build drops.
 torture:
 	@mkdir -p $(BUILD) && rm -f $(BUILD)/torture.json
-	WSTACK_TORTURE_JSON=$(abspath $(BUILD))/torture.json $(CARGO) test --locked --config profile.dev.opt-level=3 \
-		--target-dir $(BUILD)/cargo/torture --test durability -- --exact torture::torture --ignored --nocapture
+	WSTACK_TORTURE_JSON=$(abspath $(BUILD))/torture.json $(CARGO) test --locked \
+		--config profile.dev.package.wstack.opt-level=3 --test durability -- --exact torture::torture --ignored --nocapture

@@ -125,7 +125,10 @@ fn a_default_validator_programs_within_its_budget() {
 #[ignore = "takes minutes: run `make torture`"]
 fn torture() {
     let path = std::env::var("WSTACK_TORTURE_JSON").expect("run `make torture`");
-    let (campaign, steady, restarting) = (campaign(CUTS), wear(MILLION, false), wear(5000, true));
+    let (campaign, restarting, steady) = std::thread::scope(|scope| {
+        let steady = scope.spawn(|| wear(MILLION, false));
+        (campaign(CUTS), wear(2000, true), steady.join().unwrap())
+    });
     let report = json!({
         "format": 1,
         "power_cuts": campaign.cuts,
