@@ -136,12 +136,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=build) as disk, tempfile.TemporaryDirectory(dir="/dev/shm") as ram:
         gateway = Path(ram, "gateway")
         devices = [Device(gateway / str(number), Path(ram, str(number))) for number in range(options.devices)]
-        runs = {"in_ram": measure(gateway, devices, options.rounds, options.devices)}
+        in_ram = measure(gateway, devices, options.rounds, options.devices)
         gateway = Path(shutil.move(gateway, Path(disk, "gateway")))
         os.sync()
-        runs["on_disk"] = measure(gateway, devices, options.rounds, options.devices)
-        runs["on_disk_default_max_open"] = measure(gateway, devices, options.rounds, 256)
-    print(json.dumps({"devices": options.devices, "rounds": options.rounds, **runs}))
+        runs = [measure(gateway, devices, options.rounds, max_open) for max_open in (options.devices, 256)]
+    print(json.dumps({"devices": options.devices, "rounds": options.rounds, "runs": runs, "in_ram": in_ram}))
 
 
 if __name__ == "__main__":
