@@ -10,8 +10,17 @@ const TABLE_COUNT: usize = if cfg!(target_os = "none") { 1 } else { 16 };
 /// Entry `[n][byte]` is the CRC of that byte followed by `n` zeros, in the top 24 bits.
 static TABLES: [[u32; 256]; TABLE_COUNT] = *Crc::<u32, Table<TABLE_COUNT>>::new(&CRC_24_FLEXRAY_A).table();
 
-/// The crate's own loops are byte by byte at the ends, and in firmware throughout, which costs twice as much.
+#[inline]
 fn crc(data: &[u8]) -> u32 {
+    #[cfg(all(feature = "std", target_arch = "x86_64"))]
+    if let Some(crc) = super::kernel::clmul::crc24(data) {
+        return crc;
+    }
+    crc_by_table(data)
+}
+
+/// The crate's own loops are byte by byte at the ends, and in firmware throughout, which costs twice as much.
+fn crc_by_table(data: &[u8]) -> u32 {
     let look = |zeros: usize, byte: u8| TABLES.get(zeros).map_or(0, |table| table[usize::from(byte)]);
     let shift = |crc: u32| crc << 8 ^ look(0, (crc >> 24) as u8);
     let (head, mut words) = data.as_rchunks::<4>();
@@ -98,7 +107,8 @@ mod tests {
     fn is_the_flexray_crc_at_every_length() {
         let data: Vec<u8> = (0..100).map(|i| (i * 89) as u8).collect();
         for len in 0..data.len() {
-            assert_eq!(crc(&data[..len]), Crc::<u32>::new(&CRC_24_FLEXRAY_A).checksum(&data[..len]));
+            let expected = Crc::<u32>::new(&CRC_24_FLEXRAY_A).checksum(&data[..len]);
+            assert_eq!([crc(&data[..len]), crc_by_table(&data[..len])], [expected; 2], "{len} bytes");
         }
     }
 

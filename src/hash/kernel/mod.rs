@@ -1,4 +1,4 @@
-//! The SHA-2 inner loops, one for each kind of processor.
+//! The SHA-2 inner loops, one for each kind of processor, and in `clmul` one for the CRC.
 //!
 //! | target | `compress256`, `compress512` | `walk` |
 //! |---|---|---|
@@ -11,6 +11,8 @@
 
 #![allow(unsafe_code)]
 
+#[cfg(all(feature = "std", target_arch = "x86_64"))]
+pub(super) mod clmul;
 #[cfg(any(all(target_os = "none", not(thumb2)), test))]
 mod compact;
 #[allow(dead_code, reason = "each target uses its own subset")]

@@ -7,8 +7,6 @@
 use super::super::Lane;
 use super::{MAX_WIDTH, Prefix, Usable};
 
-const BLANK: Lane = Lane { value: [0; 32], height: 0, steps: 0, chain: 0 };
-
 /// How many steps a set of lanes needs.
 #[derive(Clone, Copy)]
 pub(super) struct Work {
@@ -66,7 +64,7 @@ pub(super) fn walk(kernel: Usable, prefix: &Prefix, lanes: &mut [Lane], work: Wo
 
 fn walk_packed(kernel: Usable, prefix: &Prefix, lanes: &mut [Lane], span: u64) {
     // For each slot: a copy of its lane, where that came from, and the time at which it is to be put back.
-    let mut slots = [BLANK; MAX_WIDTH];
+    let mut slots = [Lane::UNSET; MAX_WIDTH];
     let mut source = [0; MAX_WIDTH];
     let mut due = [u64::MAX; MAX_WIDTH];
 
