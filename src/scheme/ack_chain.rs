@@ -4,11 +4,14 @@
 //! comes down two steps a round, so a round costs at most about `log2 L` steps. Where each pebble belongs depends on the
 //! depth alone. One routine therefore creates the chain, advances it, and repairs stale or missing pebbles.
 
+use heapless::Vec;
+
 use super::params::Protocol;
 use crate::base::bytes::{array, be32, put, wipe};
 use crate::base::error::Error;
 use crate::base::memory::Buffer;
 use crate::base::values::{Depth, Element, Fingerprint, Height, Seed};
+use crate::hash::kernel::{BATCH, Lane};
 use crate::hash::sha256::sha256;
 use crate::hash::step::{Domain, Route, Stepper};
 
@@ -83,7 +86,8 @@ impl<'a> Pebbles<'a> {
             let source = if own.0 == wanted + 2 { Some(own) } else { self.nearest(wanted) };
             let (from, mut value) = source.map_or_else(|| (chain.limit, (chain.summit)()), |(at, value)| (at, *value));
             let to = wanted.max(from.saturating_sub(budget));
-            let walked = descend(&chain.stepper, &mut value, from, to).map(|()| self.set(level, to, &value));
+            let walked = if from == to { Ok(()) } else { descend(&chain.stepper, &mut value, from, to) };
+            let walked = walked.map(|()| self.set(level, to, &value));
             wipe(&mut value);
             walked?;
             budget -= from - to;
@@ -94,12 +98,34 @@ impl<'a> Pebbles<'a> {
         Ok(true)
     }
 
+    /// Takes the two steps of every moving pebble side by side, which leaves `settle` little but the jumps.
+    fn move_together(&mut self, chain: &Chain, depth: Depth) -> Result<(), Error> {
+        let mut moving = Vec::<u32, { MAX_LEVELS as usize }>::new();
+        let mut lanes = Vec::<Lane, { MAX_LEVELS as usize }>::new();
+        for level in 0..levels(chain.limit) {
+            let (height, value) = self.get(level);
+            if place(level, depth, chain.limit).is_some_and(|wanted| wanted + 2 == height) {
+                // There is a place for every level.
+                let _ = (moving.push(level), lanes.push(Route { chain: 0, height, steps: 2 }.lane(value)));
+            }
+        }
+        let walked = chain.stepper.walk(Domain::Acknowledgement, &mut lanes);
+        for (&level, lane) in moving.iter().zip(&mut lanes) {
+            walked.iter().for_each(|()| self.set(level, lane.height - 2, &lane.value));
+            wipe(&mut lane.value);
+        }
+        walked
+    }
+
     /// `a[depth + 1]`, after moving the pebbles to `depth`.
     pub fn next(&mut self, chain: &Chain, depth: Depth) -> Result<Element, Error> {
         if depth + 1 >= chain.limit {
             return Ok((chain.summit)());
         }
         if self.ready != depth + 1 {
+            if BATCH > 1 {
+                self.move_together(chain, depth)?;
+            }
             self.settle(chain, depth, u32::MAX)?;
             self.ready = depth + 1;
         }
