@@ -75,7 +75,7 @@ impl<D: Device> Ring<'_, D> {
     }
 
     pub fn holds_pairing(&mut self) -> Result<bool, Error> {
-        match self.probe().and_then(|()| self.newest_header()).and_then(|header| self.last_sealed(header)) {
+        match self.probe().and_then(|()| self.newest_header()).and_then(|header| self.last_sealed(header, 2)) {
             Err(Error::NoPairing) => Ok(false),
             Err(error @ (Error::Storage | Error::DiskFull)) => Err(error),
             _ => Ok(true),
@@ -130,11 +130,12 @@ impl<D: Device> Ring<'_, D> {
         newest.ok_or(Error::NoPairing)
     }
 
-    /// A sector's last sealed transaction, and whether both its seals are intact.
-    fn last_sealed(&mut self, header: Header) -> Result<Option<(Extent, bool)>, Error> {
+    /// A sector's last sealed transaction, and whether both its seals are intact. A pairing's first state counts only
+    /// with `least_intact` seals: create asks for both, so it never refuses on a torn seal that open has just missed.
+    fn last_sealed(&mut self, header: Header, least_intact: u32) -> Result<Option<(Extent, bool)>, Error> {
         let (sector, limit) = (self.layout.sector_of(header.sequence), self.layout.limit());
         let mut slot = Slot::blank();
-        let (mut last, mut intact) = (Extent::default(), 0);
+        let (mut last, mut intact, mut items) = (Extent::default(), 0, 0);
         for at in 1..limit {
             self.medium.read(self.layout.offset(sector, at), &mut slot.0)?;
             if let Some((extent, condition)) = slot.decode_seal().filter(|(seal, _)| at < seal.end && seal.end <= limit)
@@ -143,9 +144,17 @@ impl<D: Device> Ring<'_, D> {
                     (last, intact) = (extent, 0);
                 }
                 intact += u32::from(extent.end == last.end && condition == Condition::Intact);
+            } else if header.sequence == 0 {
+                items += u32::from(slot.decode() != Condition::Damaged && slot.key().is_some());
             }
         }
-        ensure(header.sequence > 0 || last.checksum != 0, Error::NoPairing)?;
+        // A second create may have begun to erase a first state whose torn seal shows only now. Nothing is released on
+        // the first state, so without all its pages it is no pairing rather than a damaged one.
+        let clear_of = |slot| self.layout.clear_of(slot);
+        let first_state_end = clear_of(clear_of(clear_of(header.first.end) + 1) + FIRST_PEBBLE) + 1;
+        let begun =
+            last.checksum != 0 && (last.end > first_state_end || (items >= FIRST_PEBBLE && intact >= least_intact));
+        ensure(header.sequence > 0 || begun, Error::NoPairing)?;
         Ok((last.end > 0).then_some((last, intact == 2)))
     }
 
@@ -153,7 +162,7 @@ impl<D: Device> Ring<'_, D> {
     /// if not, a sector must be started before anything is released.
     pub fn mount(&mut self, state: &mut State, expected: fn(&State, &Layout) -> Tally) -> Result<bool, Error> {
         let header = self.newest_header()?;
-        if let Some((last, certain)) = self.last_sealed(header)? {
+        if let Some((last, certain)) = self.last_sealed(header, 0)? {
             match self.replay(header.sequence, last, state, expected) {
                 Err(Error::DamagedState | Error::DamagedTop) if last.end == header.first.end => {}
                 result => return result.map(|()| certain),

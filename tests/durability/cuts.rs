@@ -1,6 +1,6 @@
 //! A fault at every storage operation of a short life.
 
-use wstack::{Erase, Geometry, Protocol};
+use wstack::{Erase, Error, Geometry, Options, Protocol, Pusher, Seed};
 
 use crate::flash::Flash;
 use crate::rig::board::Sabotage;
@@ -142,6 +142,28 @@ fn a_fabric_that_was_begun_again_is_not_taken_as_finished() {
         let mut world = World::new(Setup { seed, ..setup });
         world.plan(Role::Pusher, &[first_seal, seed % 4 + 1].map(Fault::CutAfter));
         assert_eq!(world.run(&[Pair, Check]), Ok(()), "seed {seed}");
+    }
+}
+
+#[test]
+fn two_cuts_in_creation_leave_storage_that_opens_or_can_be_created_again() {
+    let (params, seed) = (Setup::new(Protocol::Bws, ECC_FLASH).params, Seed::random().unwrap());
+    let flash = |number| Flash::new(Geometry { size: 64 * 1024, ..ECC_FLASH }, number);
+    let start = |flash: &Flash| match Pusher::open(flash.clone(), Options::new(&seed)).map_err(Error::from) {
+        Err(Error::NoPairing) => Pusher::create(flash.clone(), &params, Options::new(&seed)).map_err(Error::from),
+        opened => opened,
+    };
+    let whole = flash(0);
+    start(&whole).unwrap();
+    let first_seal = whole.usage().writes - 4;
+    for number in 0..3000 {
+        let flash = flash(number);
+        for writes in [first_seal, number % 16] {
+            flash.cut_after(writes);
+            assert!(matches!(start(&flash), Ok(_) | Err(Error::Storage)), "{number}");
+            flash.power_on();
+        }
+        assert_eq!(start(&flash).err(), None, "{number}");
     }
 }
 

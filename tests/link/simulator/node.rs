@@ -183,10 +183,7 @@ impl<'s, P: Party<Flash>> Node<'s, P> {
         // Renewals are rare and short, so they get more than their share.
         let chance = self.scenario.failure * if (1..40).contains(&self.renewing) { 10.0 } else { 1.0 };
         self.renewing += u32::from(self.renewing > 0);
-        if result == Err(Error::PairingExists) {
-            // What a cut left of a creation can read as nothing at one moment and as whole at the next.
-            assert!(self.spare.as_ref().is_some_and(|spare| spare.usage().cuts > 0), "{self}");
-        } else if let Err(error) = result {
+        if let Err(error) = result {
             assert!(error == Error::Storage && self.stores().any(Flash::is_off), "{error:?}\n{self}");
             self.cuts += 1;
             self.cuts_in_renewal += u64::from(self.renewing > 0);
