@@ -10,13 +10,14 @@ const TABLE_COUNT: usize = if cfg!(target_os = "none") { 1 } else { 16 };
 /// Entry `[n][byte]` is the CRC of that byte followed by `n` zeros, in the top 24 bits.
 static TABLES: [[u32; 256]; TABLE_COUNT] = *Crc::<u32, Table<TABLE_COUNT>>::new(&CRC_24_FLEXRAY_A).table();
 
+/// Of all that follows the field.
 #[inline]
-fn crc(data: &[u8]) -> u32 {
+fn crc(record: &[u8]) -> u32 {
     #[cfg(all(feature = "std", target_arch = "x86_64"))]
-    if let Some(crc) = super::kernel::clmul::crc24(data) {
+    if let Some(crc) = super::kernel::clmul::crc24(record) {
         return crc;
     }
-    crc_by_table(data)
+    crc_by_table(record.get(LEN..).unwrap_or_default())
 }
 
 /// The crate's own loops are byte by byte at the ends, and in firmware throughout, which costs twice as much.
@@ -49,9 +50,9 @@ pub(crate) enum Condition {
 /// Fills in a record's first three bytes from the rest.
 #[inline]
 pub(crate) fn protect(record: &mut [u8]) {
-    if let Some((field, data)) = record.split_first_chunk_mut::<LEN>() {
-        let [_, crc @ ..] = crc(data).to_be_bytes();
-        *field = crc;
+    let crc = crc(record);
+    if let Some(word) = record.first_chunk_mut() {
+        *word = (crc << 8 | u32::from_be_bytes(*word) & 0xff).to_be_bytes();
     }
 }
 
@@ -71,10 +72,7 @@ pub(crate) fn mend(record: &mut [u8]) -> Condition {
 
 #[inline]
 fn syndrome(record: &[u8]) -> u32 {
-    match record.split_first_chunk::<LEN>() {
-        Some((&[a, b, c], data)) => crc(data) ^ u32::from_be_bytes([0, a, b, c]),
-        None => u32::MAX,
-    }
+    record.first_chunk().map_or(u32::MAX, |word| crc(record) ^ u32::from_be_bytes(*word) >> 8)
 }
 
 /// A flip `n` bits from the end of data ‖ CRC has the syndrome x^n modulo the polynomial.
@@ -106,9 +104,9 @@ mod tests {
     #[test]
     fn is_the_flexray_crc_at_every_length() {
         let data: Vec<u8> = (0..100).map(|i| (i * 89) as u8).collect();
-        for len in 0..data.len() {
-            let expected = Crc::<u32>::new(&CRC_24_FLEXRAY_A).checksum(&data[..len]);
-            assert_eq!([crc(&data[..len]), crc_by_table(&data[..len])], [expected; 2], "{len} bytes");
+        for len in LEN..data.len() {
+            let expected = Crc::<u32>::new(&CRC_24_FLEXRAY_A).checksum(&data[LEN..len]);
+            assert_eq!([crc(&data[..len]), crc_by_table(&data[LEN..len])], [expected; 2], "{len} bytes");
         }
     }
 

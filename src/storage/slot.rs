@@ -93,8 +93,8 @@ impl Slot {
     /// Keeps a stored payload of zeros from looking like none at all. Doing it twice undoes it.
     #[inline]
     pub fn whiten(&mut self) {
-        self.0[8] ^= 0xa5;
-        self.0[9] ^= 0xa5;
+        let word = u64::from_le_bytes(*array(&self.0, 8)) ^ 0xa5a5;
+        put(&mut self.0, 8, &word.to_le_bytes());
     }
 
     fn has_no_payload(&self) -> bool {

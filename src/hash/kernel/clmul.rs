@@ -42,12 +42,14 @@ const RECIPROCAL: u64 = {
     quotient
 };
 
-/// `None` if the processor lacks the instruction, or the length is outside 8 to 95 bytes.
+/// The CRC of a record's bytes after its first three. `None` if the processor lacks the instruction, or for a length that
+/// storage does not use. Records of whole words are loaded as they were stored, since a load across two stores stalls.
 #[inline]
-pub(crate) fn crc24(data: &[u8]) -> Option<u32> {
-    let (first, initial) = (data.first_chunk()?, INITIAL.get(data.len())?);
-    let (head, words) = data.as_rchunks();
-    let head = u64::from_be_bytes(*first).unbounded_shr(64 - 8 * head.len() as u32);
+pub(crate) fn crc24(record: &[u8]) -> Option<u32> {
+    let (first, data) = (record.first_chunk()?, record.get(3..)?);
+    let (initial, (head, words)) = (INITIAL.get(data.len())?, data.as_rchunks());
+    let after_head = 5u32.checked_sub(head.len() as u32)?;
+    let head = (u64::from_be_bytes(*first) & ((1 << 40) - 1)) >> (8 * after_head);
     // SAFETY: the instruction is there.
     is_x86_feature_detected!("pclmulqdq").then(|| (unsafe { remainder(head, words) } ^ initial) as u32)
 }
