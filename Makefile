@@ -20,7 +20,7 @@ lib: $(BUILD)/lib/libwstack.a
 $(BUILD)/lib/libwstack.a: FORCE
 	$(CARGO) rustc --locked --release --lib --features ffi --crate-type staticlib,cdylib --target-dir $(BUILD)/cargo/host
 	@mkdir -p $(@D)
-	@cp -p $(BUILD)/cargo/host/release/libwstack.* $(@D)/ && rm -f $(@D)/libwstack.d
+	@rm -f $(@D)/libwstack.* && cp -p $(BUILD)/cargo/host/release/libwstack.* $(@D)/ && rm -f $(@D)/libwstack.d
 
 # What a program that links the static library must link too.
 HOST_LIBS := -lpthread -ldl -lm

@@ -152,7 +152,8 @@ fn long_evidence_is_read_once_in_order_on_any_number_of_threads_and_in_fixed_mem
     let expected =
         [(1, 9), (0, 1101), (1, 1109)].map(|(document, depth)| Finding { document, depth, status: Status::Signed });
     for threads in [1, 3] {
-        assert_eq!(case.threads(threads).judge(&mut Stream(&evidence, 0)).unwrap().1, expected);
+        let (judgement, findings) = case.threads(threads).judge(&mut Stream(&evidence, 0)).unwrap();
+        assert_eq!((judgement.params, &findings[..]), (Some(params), &expected[..]));
     }
 
     let mut memory = vec![0; params.plan(&Geometry::rewritable(0)).unwrap().judge_memory];
