@@ -188,8 +188,8 @@ static uint32_t judge(const pairing *p, const uint8_t pairing_id[32], const dige
     dispute.receipt_len = fread(receipt, 1, sizeof receipt, file);
     close_file(file, "receipt");
     dispute.pairing_id = pairing_id;
-    dispute.documents = document->bytes;
-    dispute.document_count = 1;
+    dispute.digests = document->bytes;
+    dispute.digest_count = 1;
     dispute.findings = allocate(most, sizeof *dispute.findings);
     dispute.findings_capacity = most;
 
@@ -200,7 +200,7 @@ static uint32_t judge(const pairing *p, const uint8_t pairing_id[32], const dige
     close_file(evidence.context, "evidence");
 
     if (judgement.ruling != WSTACK_RULING_UPHELD) fail("judge", "the evidence was not upheld");
-    if (judgement.findings > 0) {
+    if (judgement.finding_count > 0) {
         uint32_t found = dispute.findings[0].status;
         if (found == WSTACK_STATUS_SIGNED || found == WSTACK_STATUS_APPROVED) depth = dispute.findings[0].depth;
     }

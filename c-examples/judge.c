@@ -30,8 +30,8 @@ int main(int argc, char **argv) {
         .pairing_id = pairing_id,
         .receipt = receipt,
         .receipt_len = receipt_len,
-        .documents = digest,
-        .document_count = 1,
+        .digests = digest,
+        .digest_count = 1,
         .findings = findings,
         .findings_capacity = MOST_FINDINGS,
     };
@@ -41,7 +41,7 @@ int main(int argc, char **argv) {
     puts(rulings[judgement.ruling]);
     if (judgement.evidence_flaw) printf("evidence: %s\n", wstack_flaw_message(judgement.evidence_flaw));
     if (judgement.receipt_flaw) printf("receipt: %s\n", wstack_flaw_message(judgement.receipt_flaw));
-    for (size_t i = 0; i < judgement.findings; i++) {
+    for (size_t i = 0; i < judgement.finding_count; i++) {
         printf("%s at depth %lu\n", statuses[findings[i].status], (unsigned long)findings[i].depth);
     }
     free(evidence);

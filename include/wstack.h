@@ -278,13 +278,13 @@ enum wstack_protocol {
 };
 
 // What an erase does.
-enum wstack_erase {
+enum wstack_erase_mode {
     // Flash that reads 0xFF when erased.
-    WSTACK_ERASE_TO_ONES = 1,
+    WSTACK_ERASE_MODE_TO_ONES = 1,
     // Flash that reads 0x00 when erased.
-    WSTACK_ERASE_TO_ZEROS = 2,
+    WSTACK_ERASE_MODE_TO_ZEROS = 2,
     // FRAM, RAM or a file: any byte can be written again, and `erase` is never called.
-    WSTACK_ERASE_NOT_NEEDED = 3,
+    WSTACK_ERASE_MODE_NOT_NEEDED = 3,
 };
 
 // What an entry holds.
@@ -442,7 +442,7 @@ typedef struct {
     uint32_t program_unit;
     // The least that can be erased: a multiple of 256, from 512 bytes to 128 KiB. With no erase, use 4096.
     uint32_t erase_block;
-    // A `wstack_erase`.
+    // A `wstack_erase_mode`.
     uint32_t erase_mode;
     // Bytes in the partition.
     uint64_t capacity;
@@ -452,7 +452,7 @@ typedef struct {
     // Programs whole units within one 256-byte page. On flash, no unit is programmed twice between erases. `bytes` is
     // aligned to the unit, up to 8.
     int32_t (*program)(void *context, uint64_t offset, const uint8_t *bytes, size_t len);
-    // Erases the block that starts at `offset`. May be NULL with `WSTACK_ERASE_NOT_NEEDED`.
+    // Erases the block that starts at `offset`. May be NULL with `WSTACK_ERASE_MODE_NOT_NEEDED`.
     int32_t (*erase)(void *context, uint64_t offset);
     // Returns once every earlier program and erase would survive a power cut.
     int32_t (*sync)(void *context);
@@ -512,8 +512,8 @@ typedef struct {
     uint32_t size;
     // 0 or `WSTACK_HEAP`.
     uint32_t flags;
-    // The handle lives here until it is closed, and must not be moved. Align it to 8 bytes. The plan gives the size, and
-    // so do `WSTACK_PUSHER_MEMORY` and `WSTACK_VALIDATOR_MEMORY`.
+    // The handle lives here until it is closed, and must not be moved. Align it to 8 bytes. The plan gives the size,
+    // and so do `WSTACK_PUSHER_MEMORY` and `WSTACK_VALIDATOR_MEMORY`.
     void *memory;
     size_t memory_size;
     // The block device. Give this or `path`. Two handles must never share one.
@@ -655,8 +655,8 @@ typedef struct {
     const uint8_t *receipt;
     size_t receipt_len;
     // The digests of the documents to look for, 32 bytes each.
-    const uint8_t *documents;
-    size_t document_count;
+    const uint8_t *digests;
+    size_t digest_count;
     // Receives the findings, in order of depth. Only as many as the judgement counts mean anything.
     wstack_finding *findings;
     size_t findings_capacity;
@@ -686,7 +686,7 @@ typedef struct {
     // The parameters that valid evidence shows.
     wstack_params params;
     // When upheld, how many findings there are.
-    uint64_t findings;
+    uint64_t finding_count;
 } wstack_judgement;
 
 // Where an assembly failed.
@@ -806,13 +806,13 @@ wstack_result wstack_pusher_history(wstack_pusher *pusher, uint32_t depth, wstac
 // to it, and otherwise to 0.
 wstack_result wstack_pusher_verify(wstack_pusher *pusher, uint32_t depth, const uint8_t digest[32], uint32_t *matches);
 
-// Queues an offer of `next`, a created pusher on other storage, as the next pairing. Signing goes on meanwhile. The
-// offer is not stored or re-sent: repeat it until `next` is asked to pair.
-wstack_result wstack_pusher_offer(wstack_pusher *pusher, wstack_pusher *next);
+// Queues an offer of `successor`, a created pusher on other storage, as the next pairing. Signing goes on meanwhile.
+// The offer is not stored or re-sent: repeat it until `successor` is asked to pair.
+wstack_result wstack_pusher_offer(wstack_pusher *pusher, wstack_pusher *successor);
 
-// Pushes a renewal that names `next`, which must be paired. If the validator approves, this pairing closes. Under
+// Pushes a renewal that names `successor`, which must be paired. If the validator approves, this pairing closes. Under
 // RWS, call it between an acknowledgement and the next frame out to go ahead of a waiting commitment.
-wstack_result wstack_pusher_renew(wstack_pusher *pusher, wstack_pusher *next, uint32_t *depth);
+wstack_result wstack_pusher_renew(wstack_pusher *pusher, wstack_pusher *successor, uint32_t *depth);
 
 // Freezes the pusher, then writes its receipt for a judge.
 wstack_result wstack_pusher_export_receipt(wstack_pusher *pusher, const wstack_sink *sink);
@@ -879,10 +879,10 @@ wstack_result wstack_validator_info(wstack_validator *validator, wstack_info *in
 // The entry at `depth`, unless it has been trimmed. Under RWS it gives the digest that was signed.
 wstack_result wstack_validator_history(wstack_validator *validator, uint32_t depth, wstack_outcome *outcome);
 
-// Acknowledges and approves the validated renewal, if it names `next`, which must hold its pusher key. The pairing
-// closes when the verdict's own push is acknowledged. Keep passing it frames until the pusher has moved to `next`:
-// that last acknowledgement may have to be repeated.
-wstack_result wstack_validator_renew(wstack_validator *validator, wstack_validator *next, wstack_outcome *outcome);
+// Acknowledges and approves the validated renewal, if it names `successor`, which must hold its pusher key. The
+// pairing closes when the verdict's own push is acknowledged. Keep passing it frames until the pusher has moved to
+// `successor`: that last acknowledgement may have to be repeated.
+wstack_result wstack_validator_renew(wstack_validator *validator, wstack_validator *successor, wstack_outcome *outcome);
 
 // Writes a segment of the entries from the oldest in the log through `depth`. The log keeps them until it is trimmed.
 wstack_result wstack_validator_archive(wstack_validator *validator, uint32_t depth, const wstack_sink *sink);

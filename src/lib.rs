@@ -1,14 +1,15 @@
 //! Winternitz stack protocols: a post-quantum record of what two parties signed, which neither can later deny.
 //!
-//! A [`Pusher`] and a [`Validator`] exchange frames over any link, each keeping its state on a [`Device`]. In a dispute,
-//! a [`Case`] rules on the validator's evidence and the pusher's receipt. The signatures are interactive, stateful and not
-//! transferable: `docs/security.md` says what that means. Without the default `std` feature the crate needs no heap.
+//! A [`Pusher`] and a [`Validator`] exchange frames over any link, each keeping its state on a [`Device`]. In a
+//! dispute, a [`Case`] rules on the validator's evidence and the pusher's receipt. The signatures are interactive,
+//! stateful and not transferable: `docs/security.md` says what that means. Without the default `std` feature the crate
+//! needs no heap.
 //!
 //! ```
 //! use wstack::*;
 //!
 //! // Under RWS the validator signs and the pusher certifies. Each has its own seed, and they share a link key.
-//! let params = Params::new(Protocol::Rws, ParamSet::DEFAULT, 100)?;
+//! let params = Params::for_signatures(Protocol::Rws, ParamSet::DEFAULT, 100)?;
 //! let plan = params.plan(&Geometry::rewritable(0))?;
 //! let (seeds, link_key) = ([Seed::random()?, Seed::random()?], LinkKey::random()?);
 //! let ram = |needs: Needs| RamDevice(vec![0; needs.storage as usize]);
@@ -48,7 +49,7 @@
 //! let (mut evidence, mut receipt) = (Vec::new(), Vec::new());
 //! validator.export_evidence(&mut evidence)?;
 //! pusher.export_receipt(&mut receipt)?;
-//! let (judgement, findings) = Case::new(pairing_id).receipt(&receipt).documents(&[reading]).judge(&mut &evidence[..])?;
+//! let (judgement, findings) = Case::new(pairing_id).receipt(&receipt).digests(&[reading]).judge(&mut &evidence[..])?;
 //! assert_eq!((judgement.ruling, findings[0].status), (Ruling::Upheld, Status::Signed));
 //! # Ok::<(), Error>(())
 //! ```
@@ -87,7 +88,7 @@ pub use pusher::Pusher;
 pub use scheme::entry::{Kind, Status};
 pub use scheme::keys::{RECEIPT_LEN, VALIDATOR_KEY_LEN};
 pub use scheme::params::{ParamSet, Params, Protocol};
-pub use storage::device::{Counter, Device, DeviceError, Erase, Geometry};
+pub use storage::device::{Counter, Device, DeviceError, EraseMode, Geometry};
 #[cfg(all(feature = "std", unix))]
 pub use storage::file::FileDevice;
 pub use storage::ram::RamDevice;

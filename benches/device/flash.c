@@ -46,7 +46,7 @@ wstack_storage flash_storage(flash *chip, uint32_t capacity) {
         .size = sizeof(wstack_storage),
         .program_unit = 8,
         .erase_block = FLASH_BLOCK,
-        .erase_mode = WSTACK_ERASE_TO_ONES,
+        .erase_mode = WSTACK_ERASE_MODE_TO_ONES,
         .capacity = capacity,
         .context = chip,
         .read = flash_read,

@@ -17,8 +17,8 @@ pub struct wstack_config {
     pub size: u32,
     /// 0 or `WSTACK_HEAP`.
     pub flags: u32,
-    /// The handle lives here until it is closed, and must not be moved. Align it to 8 bytes. The plan gives the size, and
-    /// so do `WSTACK_PUSHER_MEMORY` and `WSTACK_VALIDATOR_MEMORY`.
+    /// The handle lives here until it is closed, and must not be moved. Align it to 8 bytes. The plan gives the size,
+    /// and so do `WSTACK_PUSHER_MEMORY` and `WSTACK_VALIDATOR_MEMORY`.
     pub memory: *mut c_void,
     pub memory_size: usize,
     /// The block device. Give this or `path`. Two handles must never share one.

@@ -92,7 +92,7 @@ pub(super) unsafe fn with<T: Content>(
 
 /// Runs one call on a handle and its successor.
 #[inline]
-pub(super) unsafe fn with_next<T: Content>(
+pub(super) unsafe fn with_successor<T: Content>(
     (handle, next): (*mut T::Opaque, *mut T::Opaque),
     body: impl FnOnce(&mut T, &T) -> Result<(), Error>,
 ) -> wstack_result {

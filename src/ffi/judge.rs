@@ -29,8 +29,8 @@ pub struct wstack_case {
     pub receipt: *const u8,
     pub receipt_len: usize,
     /// The digests of the documents to look for, 32 bytes each.
-    pub documents: *const u8,
-    pub document_count: usize,
+    pub digests: *const u8,
+    pub digest_count: usize,
     /// Receives the findings, in order of depth. Only as many as the judgement counts mean anything.
     pub findings: *mut Finding,
     pub findings_capacity: usize,
@@ -61,7 +61,7 @@ pub struct wstack_judgement {
     /// The parameters that valid evidence shows.
     pub params: wstack_params,
     /// When upheld, how many findings there are.
-    pub findings: u64,
+    pub finding_count: u64,
 }
 
 impl wstack_case {
@@ -69,8 +69,8 @@ impl wstack_case {
         let known = WSTACK_HEAP | WSTACK_PUSHER_REFUSED | WSTACK_INSECURE_FOR_TESTS;
         ensure(self.flags & !known == 0, Error::InvalidArgument)?;
         ensure(self.reserved == 0, Error::StructSize)?;
-        let documents = unsafe { items(self.documents.cast(), self.document_count) }?;
-        let mut case = Case::new(*unsafe { value(self.pairing_id) }?).documents(documents).threads(self.threads);
+        let digests = unsafe { items(self.digests.cast(), self.digest_count) }?;
+        let mut case = Case::new(*unsafe { value(self.pairing_id) }?).digests(digests).threads(self.threads);
         if !self.receipt.is_null() || self.receipt_len != 0 {
             case = case.receipt(unsafe { items(self.receipt, self.receipt_len) }?);
         }
@@ -93,7 +93,7 @@ impl wstack_judgement {
             (judgement.ruling as u32, judgement.depth, judgement.receipt_depth);
         self.evidence_flaw = judgement.evidence_flaw.map_or(0, |flaw| flaw as u32);
         self.receipt_flaw = judgement.receipt_flaw.map_or(0, |flaw| flaw as u32);
-        (self.stale_receipt, self.findings) = (judgement.stale_receipt.into(), judgement.findings as u64);
+        (self.stale_receipt, self.finding_count) = (judgement.stale_receipt.into(), judgement.finding_count as u64);
         judgement.successor.iter().for_each(|id| (self.has_successor, self.successor) = (1, id.0));
         judgement.params.iter().for_each(|params| self.params.fill(params));
     }

@@ -121,7 +121,7 @@ pub unsafe extern "C" fn wstack_params_init(
     call(|| {
         let out = unsafe { OutStruct::new(params) }?;
         let (protocol, set) = choose(protocol, width, kappa, flags)?;
-        Params::new(protocol, set, signatures).map(|params| out.clear().fill(&params))
+        Params::for_signatures(protocol, set, signatures).map(|params| out.clear().fill(&params))
     })
 }
 

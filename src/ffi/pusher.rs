@@ -2,7 +2,7 @@
 
 use super::args::{Out, OutStruct, call_sized, items, value};
 use super::config::wstack_config;
-use super::handle::{self, Content, with, with_next};
+use super::handle::{self, Content, with, with_successor};
 use super::library::wstack_result;
 use super::params::wstack_params;
 use super::reports::{wstack_event, wstack_health, wstack_info, wstack_outcome, wstack_progress};
@@ -213,25 +213,28 @@ pub unsafe extern "C" fn wstack_pusher_verify(
     }
 }
 
-/// Queues an offer of `next`, a created pusher on other storage, as the next pairing. Signing goes on meanwhile. The
-/// offer is not stored or re-sent: repeat it until `next` is asked to pair.
+/// Queues an offer of `successor`, a created pusher on other storage, as the next pairing. Signing goes on meanwhile.
+/// The offer is not stored or re-sent: repeat it until `successor` is asked to pair.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wstack_pusher_offer(pusher: *mut wstack_pusher, next: *mut wstack_pusher) -> wstack_result {
-    unsafe { with_next((pusher, next), |party: &mut Inner, next| party.offer(next)) }
+pub unsafe extern "C" fn wstack_pusher_offer(
+    pusher: *mut wstack_pusher,
+    successor: *mut wstack_pusher,
+) -> wstack_result {
+    unsafe { with_successor((pusher, successor), |party: &mut Inner, successor| party.offer(successor)) }
 }
 
-/// Pushes a renewal that names `next`, which must be paired. If the validator approves, this pairing closes. Under
+/// Pushes a renewal that names `successor`, which must be paired. If the validator approves, this pairing closes. Under
 /// RWS, call it between an acknowledgement and the next frame out to go ahead of a waiting commitment.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn wstack_pusher_renew(
     pusher: *mut wstack_pusher,
-    next: *mut wstack_pusher,
+    successor: *mut wstack_pusher,
     depth: *mut u32,
 ) -> wstack_result {
     unsafe {
-        with_next((pusher, next), |party: &mut Inner, next| {
+        with_successor((pusher, successor), |party: &mut Inner, successor| {
             let out = Out::new(depth)?;
-            party.renew(next).map(|depth| out.set(depth))
+            party.renew(successor).map(|depth| out.set(depth))
         })
     }
 }

@@ -5,7 +5,7 @@ use core::ffi::c_void;
 use super::args::{OutStruct, call, check};
 use super::library::wstack_result;
 use crate::base::error::{Error, ensure};
-use crate::{Device, DeviceError, Erase, Geometry};
+use crate::{Device, DeviceError, EraseMode, Geometry};
 
 /// From `read`: a unit will not decode, as with an ECC fault after a power cut. The library takes the bytes as lost, so
 /// never return this for a passing fault.
@@ -23,7 +23,7 @@ pub struct wstack_storage {
     pub program_unit: u32,
     /// The least that can be erased: a multiple of 256, from 512 bytes to 128 KiB. With no erase, use 4096.
     pub erase_block: u32,
-    /// A `wstack_erase`.
+    /// A `wstack_erase_mode`.
     pub erase_mode: u32,
     /// Bytes in the partition.
     pub capacity: u64,
@@ -33,7 +33,7 @@ pub struct wstack_storage {
     /// Programs whole units within one 256-byte page. On flash, no unit is programmed twice between erases. `bytes` is
     /// aligned to the unit, up to 8.
     pub program: Option<unsafe extern "C" fn(context: *mut c_void, offset: u64, bytes: *const u8, len: usize) -> i32>,
-    /// Erases the block that starts at `offset`. May be NULL with `WSTACK_ERASE_NOT_NEEDED`.
+    /// Erases the block that starts at `offset`. May be NULL with `WSTACK_ERASE_MODE_NOT_NEEDED`.
     pub erase: Option<unsafe extern "C" fn(context: *mut c_void, offset: u64) -> i32>,
     /// Returns once every earlier program and erase would survive a power cut.
     pub sync: Option<unsafe extern "C" fn(context: *mut c_void) -> i32>,
@@ -41,14 +41,15 @@ pub struct wstack_storage {
 
 impl wstack_storage {
     pub(super) fn geometry(&self) -> Result<Geometry, Error> {
-        let erase =
-            [Erase::ToOnes, Erase::ToZeros, Erase::NotNeeded].into_iter().find(|&mode| mode as u32 == self.erase_mode);
-        let (size, program_unit, erase_block) = (self.capacity, self.program_unit, self.erase_block);
-        Ok(Geometry { size, program_unit, erase_block, erase: erase.ok_or(Error::Geometry)? })
+        let erase = [EraseMode::ToOnes, EraseMode::ToZeros, EraseMode::NotNeeded]
+            .into_iter()
+            .find(|&mode| mode as u32 == self.erase_mode);
+        let (capacity, program_unit, erase_block) = (self.capacity, self.program_unit, self.erase_block);
+        Ok(Geometry { capacity, program_unit, erase_block, erase_mode: erase.ok_or(Error::Geometry)? })
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {
-        let erases = self.erase.is_some() || self.geometry()?.erase == Erase::NotNeeded;
+        let erases = self.erase.is_some() || self.geometry()?.erase_mode == EraseMode::NotNeeded;
         ensure(self.read.is_some() && self.program.is_some() && self.sync.is_some() && erases, Error::Null)
     }
 }
@@ -143,7 +144,7 @@ pub unsafe extern "C" fn wstack_storage_in_memory(
         check(bytes)?;
         let (out, geometry) = (unsafe { OutStruct::new(storage) }?.clear(), Geometry::rewritable(len as u64));
         (out.program_unit, out.erase_block) = (geometry.program_unit, geometry.erase_block);
-        (out.erase_mode, out.capacity, out.context) = (geometry.erase as u32, geometry.size, bytes.cast());
+        (out.erase_mode, out.capacity, out.context) = (geometry.erase_mode as u32, geometry.capacity, bytes.cast());
         out.read = Some(read_memory);
         out.program = Some(program_memory);
         out.sync = Some(sync_memory);

@@ -2,7 +2,7 @@
 
 use super::args::{Out, OutStruct, call_sized, items, value};
 use super::config::wstack_config;
-use super::handle::{self, Content, with, with_next};
+use super::handle::{self, Content, with, with_successor};
 use super::library::wstack_result;
 use super::params::wstack_params;
 use super::reports::{wstack_event, wstack_health, wstack_info, wstack_outcome, wstack_progress};
@@ -234,19 +234,19 @@ pub unsafe extern "C" fn wstack_validator_history(
     }
 }
 
-/// Acknowledges and approves the validated renewal, if it names `next`, which must hold its pusher key. The pairing
-/// closes when the verdict's own push is acknowledged. Keep passing it frames until the pusher has moved to `next`:
-/// that last acknowledgement may have to be repeated.
+/// Acknowledges and approves the validated renewal, if it names `successor`, which must hold its pusher key. The
+/// pairing closes when the verdict's own push is acknowledged. Keep passing it frames until the pusher has moved to
+/// `successor`: that last acknowledgement may have to be repeated.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn wstack_validator_renew(
     validator: *mut wstack_validator,
-    next: *mut wstack_validator,
+    successor: *mut wstack_validator,
     outcome: *mut wstack_outcome,
 ) -> wstack_result {
     unsafe {
-        with_next((validator, next), |party: &mut Inner, next| {
+        with_successor((validator, successor), |party: &mut Inner, successor| {
             let out = OutStruct::new(outcome)?;
-            party.renew(next).map(|outcome| out.clear().fill(&outcome))
+            party.renew(successor).map(|outcome| out.clear().fill(&outcome))
         })
     }
 }

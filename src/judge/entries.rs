@@ -15,7 +15,7 @@ type Acknowledgements<'a> = &'a mut dyn FnMut(Depth) -> Result<Element, Error>;
 pub(super) struct Replay<'a> {
     params: &'a Params,
     pairing_id: PairingId,
-    documents: &'a [Digest],
+    digests: &'a [Digest],
     found: &'a mut dyn FnMut(Finding),
     previous: Entry,
     successor: Option<PairingId>,
@@ -25,10 +25,10 @@ impl<'a> Replay<'a> {
     pub fn new(
         params: &'a Params,
         pairing_id: PairingId,
-        documents: &'a [Digest],
+        digests: &'a [Digest],
         found: &'a mut dyn FnMut(Finding),
     ) -> Self {
-        Self { params, pairing_id, documents, found, previous: Entry([0; Entry::LEN]), successor: None }
+        Self { params, pairing_id, digests, found, previous: Entry([0; Entry::LEN]), successor: None }
     }
 
     /// Reads `last` entries and raises `heights` by what they draw. Returns the successor, if there is one.
@@ -64,13 +64,13 @@ impl<'a> Replay<'a> {
         match kind.ok_or(Stop::Flaw(Flaw::Sequence))? {
             Kind::Opening => require(*body == self.pairing_id.0, Flaw::Opening)?,
             Kind::Document if protocol == Protocol::Bws => self.report(depth, Status::Signed, |digest| digest == body),
-            Kind::Commitment if !self.documents.is_empty() => {
+            Kind::Commitment if !self.digests.is_empty() => {
                 let acknowledgement = acknowledgements(depth)?;
                 self.report(depth, Status::Signed, |digest| entry::endorsement(digest, &acknowledgement) == *body);
             }
             Kind::Verdict => {
                 let (subject, renews) = (previous.body(), previous.kind() == Some(Kind::Renewal));
-                if renews || self.documents.contains(&Digest(*subject)) {
+                if renews || self.digests.contains(&Digest(*subject)) {
                     let status = entry::read_verdict(body, subject, &acknowledgements(depth)?);
                     match renews {
                         true => self.successor = (status == Status::Approved).then_some(PairingId(*subject)),
@@ -84,7 +84,7 @@ impl<'a> Replay<'a> {
     }
 
     fn report(&mut self, depth: Depth, status: Status, holds: impl Fn(&[u8; 32]) -> bool) {
-        for (document, _) in self.documents.iter().enumerate().filter(|(_, digest)| holds(&digest.0)) {
+        for (document, _) in self.digests.iter().enumerate().filter(|(_, digest)| holds(&digest.0)) {
             (self.found)(Finding { document: document as u32, depth, status });
         }
     }

@@ -49,7 +49,7 @@ pub(super) struct Stack {
 pub(super) struct Examination<'a> {
     /// `None` takes the evidence's own word for it.
     pub pairing_id: Option<PairingId>,
-    pub documents: &'a [Digest],
+    pub digests: &'a [Digest],
     pub allow_weak: bool,
     pub threads: u32,
     pub found: &'a mut dyn FnMut(Finding),
@@ -102,7 +102,7 @@ impl Examination<'_> {
         ack_chain::descend(&chain.stepper, &mut anchor, 1, 0)?;
         require(anchor == key.anchor, Flaw::Acknowledgement)?;
 
-        let mut replay = entries::Replay::new(&params, key.pairing_id(), self.documents, self.found);
+        let mut replay = entries::Replay::new(&params, key.pairing_id(), self.digests, self.found);
         let successor = replay.run(&mut reader, depth, &mut heights, &mut |depth| pebbles.next(&chain, depth - 1))?;
         let fingerprint = top::rebuild_key(&mut reader, head.header(), &params, &heights, self.threads, &mut self.key)?;
         require(fingerprint == key.fingerprint, Flaw::Top)?;

@@ -27,7 +27,7 @@ pub struct Case<'a> {
     pairing_id: PairingId,
     receipt: Option<&'a [u8]>,
     pusher_refused: bool,
-    documents: &'a [Digest],
+    digests: &'a [Digest],
     allow_weak: bool,
     threads: u32,
 }
@@ -35,7 +35,7 @@ pub struct Case<'a> {
 impl<'a> Case<'a> {
     /// A case with no receipt and no documents.
     pub fn new(pairing_id: PairingId) -> Self {
-        Self { pairing_id, receipt: None, pusher_refused: false, documents: &[], allow_weak: false, threads: 1 }
+        Self { pairing_id, receipt: None, pusher_refused: false, digests: &[], allow_weak: false, threads: 1 }
     }
 
     /// The pusher's receipt.
@@ -49,8 +49,8 @@ impl<'a> Case<'a> {
     }
 
     /// The documents to look for.
-    pub fn documents(self, documents: &'a [Digest]) -> Self {
-        Self { documents, ..self }
+    pub fn digests(self, digests: &'a [Digest]) -> Self {
+        Self { digests, ..self }
     }
 
     /// Accepts parameters of less than 128 bits.
@@ -69,7 +69,7 @@ impl<'a> Case<'a> {
     pub fn judge(&self, evidence: &mut dyn Source) -> Result<(Judgement, Vec<Finding>), Error> {
         let mut findings = Vec::new();
         let judgement = self.rule(evidence, Arena::Heap, &mut |finding| findings.push(finding))?;
-        findings.truncate(judgement.findings);
+        findings.truncate(judgement.finding_count);
         Ok((judgement, findings))
     }
 
@@ -86,7 +86,10 @@ impl<'a> Case<'a> {
             places.next().into_iter().for_each(|place| *place = Some(finding));
         });
         let judgement = judgement.and_then(|judgement| judgement.check_room(findings.len()).map(|()| judgement));
-        findings.iter_mut().skip(judgement.map_or(0, |judgement| judgement.findings)).for_each(|place| *place = None);
+        findings
+            .iter_mut()
+            .skip(judgement.map_or(0, |judgement| judgement.finding_count))
+            .for_each(|place| *place = None);
         judgement
     }
 
@@ -100,7 +103,7 @@ impl<'a> Case<'a> {
         let mut findings = 0;
         let examination = Examination {
             pairing_id: Some(self.pairing_id),
-            documents: self.documents,
+            digests: self.digests,
             allow_weak: self.allow_weak,
             threads: self.threads,
             found: &mut |finding| {
@@ -119,7 +122,7 @@ impl<'a> Case<'a> {
             receipt_depth: 0,
             stale_receipt: false,
             successor: None,
-            findings: 0,
+            finding_count: 0,
         };
         let stack = match examination.run(evidence, arena) {
             Ok(stack) => stack,
@@ -141,7 +144,7 @@ impl<'a> Case<'a> {
             receipt_depth: receipt.unwrap_or(0),
             stale_receipt: receipt.is_ok_and(|depth| stack.depth > depth + 1),
             successor: stack.successor.filter(|_| upheld),
-            findings: if upheld { findings } else { 0 },
+            finding_count: if upheld { findings } else { 0 },
             ..invalid
         })
     }
@@ -160,8 +163,8 @@ impl<'a> Case<'a> {
 
 impl Judgement {
     pub(crate) fn check_room(&self, places: usize) -> Result<(), Refusal> {
-        let needed = self.findings as u64;
-        if self.findings <= places { Ok(()) } else { Err(Refusal { error: Error::BufferTooSmall, needed }) }
+        let needed = self.finding_count as u64;
+        if self.finding_count <= places { Ok(()) } else { Err(Refusal { error: Error::BufferTooSmall, needed }) }
     }
 }
 
@@ -179,14 +182,8 @@ fn check_receipt(receipt: &Receipt, stack: &Stack) -> Result<Depth, Flaw> {
 /// Writes the pusher key that valid evidence hashes down to. After an error, discard what was written.
 #[cfg(feature = "std")]
 pub fn rebuild_pusher_key(evidence: &mut dyn Source, sink: &mut dyn crate::base::stream::Sink) -> Result<(), Error> {
-    let examination = Examination {
-        pairing_id: None,
-        documents: &[],
-        allow_weak: true,
-        threads: 1,
-        found: &mut drop,
-        key: Some(sink),
-    };
+    let examination =
+        Examination { pairing_id: None, digests: &[], allow_weak: true, threads: 1, found: &mut drop, key: Some(sink) };
     examination.run(evidence, Arena::Heap).map(drop).map_err(|stop| match stop {
         Stop::Flaw(_) => Error::EvidenceInvalid,
         Stop::Refused(refusal) => refusal.error,

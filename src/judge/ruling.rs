@@ -129,5 +129,5 @@ pub struct Judgement {
     /// When upheld, the next pairing if a renewal was approved. It is as trusted as this one.
     pub successor: Option<PairingId>,
     /// When upheld, how many findings there are.
-    pub findings: usize,
+    pub finding_count: usize,
 }

@@ -62,22 +62,22 @@ impl<D: Device> Pusher<'_, D> {
         Ok(pairing_id)
     }
 
-    /// Queues an offer of `next`, a created pusher on other storage, as the next pairing. Signing goes on meanwhile.
-    /// The offer is not stored or re-sent: repeat it until `next` is asked to pair.
-    pub fn offer<E: Device>(&mut self, next: &Pusher<E>) -> Result<(), Error> {
+    /// Queues an offer of `successor`, a created pusher on other storage, as the next pairing. Signing goes on
+    /// meanwhile. The offer is not stored or re-sent: repeat it until `successor` is asked to pair.
+    pub fn offer<E: Device>(&mut self, successor: &Pusher<E>) -> Result<(), Error> {
         self.party.running()?;
         ensure(self.party.link.keyed, Error::LinkKeyRequired)?;
-        next.party.pairing().map_err(|_| Error::WrongSuccessor)?;
-        self.exchange.queue_offer(notice::encode_offer(&next.party.params, &next.party.fingerprint()));
+        successor.party.pairing().map_err(|_| Error::WrongSuccessor)?;
+        self.exchange.queue_offer(notice::encode_offer(&successor.party.params, &successor.party.fingerprint()));
         Ok(())
     }
 
-    /// Pushes a renewal that names `next`, which must be paired. If the validator approves, this pairing closes.
+    /// Pushes a renewal that names `successor`, which must be paired. If the validator approves, this pairing closes.
     ///
     /// Under RWS, call it between an acknowledgement and the next `next_frame` to go ahead of a waiting commitment.
-    pub fn renew<E: Device>(&mut self, next: &Pusher<E>) -> Result<Depth, Error> {
+    pub fn renew<E: Device>(&mut self, successor: &Pusher<E>) -> Result<Depth, Error> {
         self.check_turn()?;
-        let successor = self.party.successor_id(&next.party)?;
-        self.push_entry(Kind::Renewal, &successor.0, |_| ())
+        let id = self.party.successor_id(&successor.party)?;
+        self.push_entry(Kind::Renewal, &id.0, |_| ())
     }
 }

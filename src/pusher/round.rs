@@ -22,8 +22,8 @@ use crate::storage::log::Record;
 use crate::storage::state::{FINGERPRINT, HEADER, HELD, HELD_DEPTH};
 
 impl<D: Device> Pusher<'_, D> {
-    /// Signs a document (BWS) or proposes it (MAWS), and returns its depth. Once this returns the push is stored: it can
-    /// be re-sent, but never replaced or cancelled.
+    /// Signs a document (BWS) or proposes it (MAWS), and returns its depth. Once this returns the push is stored: it
+    /// can be re-sent, but never replaced or cancelled.
     pub fn push(&mut self, digest: &Digest) -> Result<Depth, Error> {
         ensure(self.party.params.protocol != Protocol::Rws, Error::WrongProtocol)?;
         self.check_turn()?;

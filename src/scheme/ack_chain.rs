@@ -1,8 +1,8 @@
 //! The acknowledgement chain, walked against the direction of its hashing.
 //!
 //! Pebble `i` rests on the next odd multiple of `2^i`. Once passed, it jumps to the higher pebble `3 · 2^i` ahead and
-//! comes down two steps a round, so a round costs at most about `log2 L` steps. Where each pebble belongs depends on the
-//! depth alone. One routine therefore creates the chain, advances it, and repairs stale or missing pebbles.
+//! comes down two steps a round, so a round costs at most about `log2 L` steps. Where each pebble belongs depends on
+//! the depth alone. One routine therefore creates the chain, advances it, and repairs stale or missing pebbles.
 
 use heapless::Vec;
 
@@ -75,7 +75,8 @@ impl<'a> Pebbles<'a> {
         pebbles.filter(|(at, _)| *at >= height).min_by_key(|(at, _)| *at)
     }
 
-    /// Moves the pebbles to where they belong at `depth`, in at most `budget` steps. Returns whether they are all there.
+    /// Moves the pebbles to where they belong at `depth`, in at most `budget` steps. Returns whether they are all
+    /// there.
     pub fn settle(&mut self, chain: &Chain, depth: Depth, mut budget: u32) -> Result<bool, Error> {
         for level in (0..levels(chain.limit)).rev() {
             let Some(wanted) = place(level, depth, chain.limit) else { continue };

@@ -113,7 +113,7 @@ pub struct Params {
 
 impl Params {
     /// The least depth and fabric length that hold `signatures` documents and then a renewal.
-    pub fn new(protocol: Protocol, set: ParamSet, signatures: u32) -> Result<Self, Error> {
+    pub fn for_signatures(protocol: Protocol, set: ParamSet, signatures: u32) -> Result<Self, Error> {
         ensure(signatures > 0, Error::Params)?;
         let max_depth = signatures.saturating_mul(protocol.rounds_per_document()).saturating_add(1 + RENEWAL_DEPTHS);
         check_depth(max_depth)?;

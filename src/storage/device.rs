@@ -5,7 +5,7 @@ use crate::base::error::{Error, ensure};
 /// What an erase does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
-pub enum Erase {
+pub enum EraseMode {
     /// Flash that reads 0xFF when erased.
     ToOnes = 1,
     /// Flash that reads 0x00 when erased.
@@ -18,19 +18,19 @@ pub enum Erase {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Geometry {
     /// Bytes in all.
-    pub size: u64,
+    pub capacity: u64,
     /// The least that can be programmed: a power of two from 1 to 256.
     pub program_unit: u32,
     /// The least that can be erased: a multiple of 256, from 512 bytes to 128 KiB.
     pub erase_block: u32,
     /// What an erase does.
-    pub erase: Erase,
+    pub erase_mode: EraseMode,
 }
 
 impl Geometry {
-    /// The geometry of RAM or a file of `size` bytes.
-    pub const fn rewritable(size: u64) -> Self {
-        Self { size, program_unit: 1, erase_block: 4096, erase: Erase::NotNeeded }
+    /// The geometry of RAM or a file of `capacity` bytes.
+    pub const fn rewritable(capacity: u64) -> Self {
+        Self { capacity, program_unit: 1, erase_block: 4096, erase_mode: EraseMode::NotNeeded }
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {

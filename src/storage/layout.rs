@@ -85,7 +85,7 @@ impl Layout {
         ensure(ring <= MOST_RING, Error::InvalidArgument)?;
         let (sector, least) = (nonzero(layout.sector), layout.least_sectors());
         let beside_ring = layout.least_beside_ring(params);
-        let room = geometry.size.saturating_sub(beside_ring).min(MOST_RING.into()) as u32;
+        let room = geometry.capacity.saturating_sub(beside_ring).min(MOST_RING.into()) as u32;
         let sectors = if ring == 0 { layout.sectors.get().min(room / sector).max(least) } else { ring / sector };
         layout.sectors = nonzero(sectors.max(least));
         if sectors < least {
@@ -94,7 +94,7 @@ impl Layout {
         if sectors > room / sector {
             return Err(Refusal { error: Error::StorageTooSmall, needed: layout.ring_len() + beside_ring });
         }
-        let log = (geometry.size - layout.ring_len() - layout.fabric_len(params)).min(MOST_LOG);
+        let log = (geometry.capacity - layout.ring_len() - layout.fabric_len(params)).min(MOST_LOG);
         let log_blocks = (log / 256) as u32 / nonzero(layout.block.get() / 256);
         layout.log_blocks = if log_blocks < LEAST_LOG_BLOCKS { 0 } else { log_blocks };
         Ok(layout)

@@ -1,6 +1,6 @@
 //! Turns writes of any size into whole program units.
 
-use super::device::{Device, DeviceError, Erase, Geometry};
+use super::device::{Device, DeviceError, EraseMode, Geometry};
 use crate::base::bytes::{part, part_mut, put};
 use crate::base::error::Error;
 use crate::base::memory::Buffer;
@@ -29,11 +29,11 @@ impl<D: Device> Medium<'_, D> {
     }
 
     pub fn is_flash(&self) -> bool {
-        self.geometry.erase != Erase::NotNeeded
+        self.geometry.erase_mode != EraseMode::NotNeeded
     }
 
     fn blank(&self) -> u8 {
-        if self.geometry.erase == Erase::ToOnes { 0xff } else { 0 }
+        if self.geometry.erase_mode == EraseMode::ToOnes { 0xff } else { 0 }
     }
 
     /// Bytes that the device cannot decode come back as zeros, which no checksum accepts.

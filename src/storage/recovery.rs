@@ -1,6 +1,6 @@
 //! Finds the newest committed state in a ring, whatever a power cut left there. It only reads.
 
-use super::device::{Device, Erase};
+use super::device::{Device, EraseMode};
 use super::layout::{Layout, Role};
 use super::ring::Ring;
 use super::slot::{Extent, FIRST_CELL, FIRST_PEBBLE, Slot};
@@ -58,7 +58,7 @@ impl<D: Device> Ring<'_, D> {
         self.layout = Layout::new(Role::Pusher, ParamSet::DEFAULT, 0, geometry.program_unit, geometry.erase_block);
         let mut slot = Slot::blank();
         for probe in 0..2 * SECTORS_PROBED {
-            if self.layout.offset(probe / 2 + 1, 0) > geometry.size {
+            if self.layout.offset(probe / 2 + 1, 0) > geometry.capacity {
                 break;
             }
             if !self.read_header_copy(probe / 2, probe % 2 == 1, &mut slot)? {
@@ -68,8 +68,8 @@ impl<D: Device> Ring<'_, D> {
             self.layout = layout?;
             // An image dumped from flash opens as a file too.
             let same = (self.layout.unit, self.layout.block.get()) == (geometry.program_unit, geometry.erase_block);
-            let any = geometry.erase == Erase::NotNeeded && geometry.program_unit <= self.layout.unit;
-            return ensure((same || any) && self.layout.fabric_start() <= geometry.size, Error::Geometry);
+            let any = geometry.erase_mode == EraseMode::NotNeeded && geometry.program_unit <= self.layout.unit;
+            return ensure((same || any) && self.layout.fabric_start() <= geometry.capacity, Error::Geometry);
         }
         Err(Error::NoPairing)
     }

@@ -74,7 +74,7 @@ impl<'a, D: Device> Store<'a, D> {
     /// Makes the loaded state safe to act on.
     pub fn resume(&mut self, params: &Params, certain: bool) -> Result<(), Error> {
         let end = self.layout().fabric_start() + self.layout().fabric_len(params);
-        ensure(end <= self.ring.medium.geometry.size, Error::Geometry)?;
+        ensure(end <= self.ring.medium.geometry.capacity, Error::Geometry)?;
         let stored = self.state.number(COUNTER);
         let counted = self.read_counter()?;
         ensure(counted.is_some() || stored == 0, Error::CounterRequired)?;
@@ -116,7 +116,8 @@ impl<'a, D: Device> Store<'a, D> {
         self.writing = true;
     }
 
-    /// Opens a transaction for the changed state and up to `items` more. The state must not change again before the end.
+    /// Opens a transaction for the changed state and up to `items` more. The state must not change again before the
+    /// end.
     pub fn begin(&mut self, items: u32) -> Result<(), Error> {
         self.writing = true;
         if self.counter.is_some() {

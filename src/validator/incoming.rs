@@ -138,8 +138,8 @@ impl<'a> Incoming<'a> {
         if frame.words.start < ENTRY_WORDS {
             self.receive_entry(party, frame, admit).inspect_err(|_| self.failures = self.failures.saturating_add(1))?;
         }
-        // A whole element has no tag, so it must not displace words that are held. Then it is checked where it lies, and
-        // copied only once it has passed.
+        // A whole element has no tag, so it must not displace words that are held. Then it is checked where it lies,
+        // and copied only once it has passed.
         let (whole, (words, bytes)) = (message::whole_elements(&frame.words), frame.overlap(ENTRY_WORDS..MOST_WORDS));
         let in_frame = self.held.has_any(words.clone());
         if in_frame {
@@ -154,7 +154,8 @@ impl<'a> Incoming<'a> {
         }
         let mut result = self.check_elements(party, whole, in_frame.then_some(frame));
         if in_frame && result == Err(Error::BadElement) {
-            // The buffer may hold an earlier copy of the element that failed. Left unchecked, it would never be asked for.
+            // The buffer may hold an earlier copy of the element that failed. Left unchecked, it would never be asked
+            // for.
             result = self.check_elements(party, 0..0, None).and(result);
         }
         if self.is_valid() { Ok(()) } else { result }

@@ -58,7 +58,8 @@ fn tally(state: &State, layout: &Layout) -> Tally {
 impl<'a, D: Device> Validator<'a, D> {
     /// Starts a new acknowledgement chain on storage that holds no pairing. [`work`](Self::work) makes it.
     ///
-    /// The fingerprint must come from the pusher out of band, or in an offer: it is all that vouches for the pusher key.
+    /// The fingerprint must come from the pusher out of band, or in an offer: it is all that vouches for the pusher
+    /// key.
     pub fn create(
         device: D,
         params: &Params,

@@ -19,8 +19,8 @@ impl<D: Device> Validator<'_, D> {
         self.party.history(self.party.depth(), depth)
     }
 
-    /// Freezes the validator, then writes its evidence for a judge. If the log has been trimmed this is an export, which
-    /// must be assembled with the archived segments.
+    /// Freezes the validator, then writes its evidence for a judge. If the log has been trimmed this is an export,
+    /// which must be assembled with the archived segments.
     pub fn export_evidence(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
         self.check_opened()?;
         self.freeze()?;

@@ -83,14 +83,14 @@ impl<D: Device> Validator<'_, D> {
         self.store_round(&entry, verdict)
     }
 
-    /// Acknowledges and approves the validated renewal, if it names `next`, which must hold its pusher key.
+    /// Acknowledges and approves the validated renewal, if it names `successor`, which must hold its pusher key.
     ///
-    /// The pairing closes when the verdict's own push is acknowledged. Keep passing it frames until the pusher has moved
-    /// to `next`: that last acknowledgement may have to be repeated.
-    pub fn renew<E: Device>(&mut self, next: &Validator<E>) -> Result<Outcome, Error> {
+    /// The pairing closes when the verdict's own push is acknowledged. Keep passing it frames until the pusher has
+    /// moved to `successor`: that last acknowledgement may have to be repeated.
+    pub fn renew<E: Device>(&mut self, successor: &Validator<E>) -> Result<Outcome, Error> {
         let entry = self.validated_entry()?;
         ensure(entry.kind() == Some(Kind::Renewal), Error::OutOfTurn)?;
-        ensure(self.party.successor_id(&next.party)?.0 == *entry.body(), Error::WrongSuccessor)?;
+        ensure(self.party.successor_id(&successor.party)?.0 == *entry.body(), Error::WrongSuccessor)?;
         self.store_round(&entry, Some(Verdict::Approve))
     }
 

@@ -49,7 +49,7 @@ static void judge(rig *r, rig *next, capture *evidence) {
     ASSERT(r->info.frozen && r->info.stage == WSTACK_STAGE_CLOSED);
     dispute.pairing_id = r->info.pairing_id;
     dispute.receipt = receipt.bytes, dispute.receipt_len = receipt.len;
-    dispute.documents = DOCUMENT, dispute.document_count = 1;
+    dispute.digests = DOCUMENT, dispute.digest_count = 1;
     OK(wstack_judge(&dispute, capture_source(evidence), &judgement, NULL));
     ASSERT(judgement.ruling == WSTACK_RULING_EVIDENCE_INVALID && judgement.evidence_flaw == WSTACK_FLAW_WEAK);
     dispute.flags = WSTACK_INSECURE_FOR_TESTS;
@@ -58,7 +58,7 @@ static void judge(rig *r, rig *next, capture *evidence) {
     ASSERT(needed == 3);
     dispute.findings_capacity = 3;
     OK(wstack_judge(&dispute, capture_source(evidence), &judgement, NULL));
-    ASSERT(judgement.ruling == WSTACK_RULING_UPHELD && judgement.findings == 3 && findings[2].depth == 4);
+    ASSERT(judgement.ruling == WSTACK_RULING_UPHELD && judgement.finding_count == 3 && findings[2].depth == 4);
     ASSERT(judgement.has_successor && memcmp(judgement.successor, next->info.pairing_id, 32) == 0);
     ASSERT(memcmp(r->info.successor, judgement.successor, 32) == 0);
 }

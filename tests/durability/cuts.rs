@@ -1,6 +1,6 @@
 //! A fault at every storage operation of a short life.
 
-use wstack::{Erase, Error, Geometry, Options, Protocol, Pusher, Seed};
+use wstack::{EraseMode, Error, Geometry, Options, Protocol, Pusher, Seed};
 
 use crate::flash::Flash;
 use crate::rig::board::Sabotage;
@@ -39,7 +39,7 @@ fn survive(setup: Setup, role: Role, faults: &[Fault]) -> Result<World, Stop> {
 fn failures(setup: Setup, role: Role, recovery_cuts: usize) -> impl Iterator<Item = String> {
     let usage = survive(Setup { sabotage: None, ..setup }, role, &[]).unwrap().flash(role).usage();
     let ring_blocks = &usage.erases[..(setup.ring(role) / setup.part.erase_block) as usize];
-    let wrapped = setup.part.erase == Erase::NotNeeded || ring_blocks[0] > 1 && !ring_blocks.contains(&0);
+    let wrapped = setup.part.erase_mode == EraseMode::NotNeeded || ring_blocks[0] > 1 && !ring_blocks.contains(&0);
     assert!(wrapped, "the run must wrap the ring: {ring_blocks:?}");
     let failure = move |write| {
         let mut rng = fastrand::Rng::with_seed(write);
@@ -148,7 +148,7 @@ fn a_fabric_that_was_begun_again_is_not_taken_as_finished() {
 #[test]
 fn two_cuts_in_creation_leave_storage_that_opens_or_can_be_created_again() {
     let (params, seed) = (Setup::new(Protocol::Bws, ECC_FLASH).params, Seed::random().unwrap());
-    let flash = |number| Flash::new(Geometry { size: 64 * 1024, ..ECC_FLASH }, number);
+    let flash = |number| Flash::new(Geometry { capacity: 64 * 1024, ..ECC_FLASH }, number);
     let start = |flash: &Flash| match Pusher::open(flash.clone(), Options::new(&seed)).map_err(Error::from) {
         Err(Error::NoPairing) => Pusher::create(flash.clone(), &params, Options::new(&seed)).map_err(Error::from),
         opened => opened,

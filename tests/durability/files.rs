@@ -100,7 +100,7 @@ fn child_signs_until_killed() {
 
 #[test]
 fn a_process_killed_in_mid_run_loses_nothing_and_repeats_itself() {
-    let (folder, mut world) = (tempdir().unwrap(), World::after(setup(part(1, 4096, Erase::NotNeeded)), 0));
+    let (folder, mut world) = (tempdir().unwrap(), World::after(setup(part(1, 4096, EraseMode::NotNeeded)), 0));
     Files::dump(&world, folder.path());
     let mut killed = 0;
     for life in 0..40 {

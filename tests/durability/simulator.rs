@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use wstack::{Device, DeviceError, Erase, Geometry};
+use wstack::{Device, DeviceError, EraseMode, Geometry};
 
 use crate::flash::Flash;
 
-fn erased(erase: Erase, seed: u64) -> Flash {
-    let mut flash = Flash::new(Geometry { size: 1024, program_unit: 8, erase_block: 512, erase }, seed);
-    if erase != Erase::NotNeeded {
+fn erased(erase: EraseMode, seed: u64) -> Flash {
+    let mut flash = Flash::new(Geometry { capacity: 1024, program_unit: 8, erase_block: 512, erase_mode: erase }, seed);
+    if erase != EraseMode::NotNeeded {
         flash.erase(0).unwrap();
     }
     flash
@@ -37,7 +37,7 @@ fn breaks_a_rule(mut flash: Flash, operation: fn(&mut Flash) -> Result<(), Devic
 
 #[test]
 fn every_broken_device_rule_panics() {
-    let flash = || erased(Erase::ToOnes, 0);
+    let flash = || erased(EraseMode::ToOnes, 0);
     assert!(!breaks_a_rule(flash(), program));
     assert!(breaks_a_rule(flash(), |flash| flash.read(1020, &mut [0; 8])));
     assert!(breaks_a_rule(flash(), |flash| flash.program(1024, &[0; 8])));
@@ -47,7 +47,7 @@ fn every_broken_device_rule_panics() {
     assert!(breaks_a_rule(flash(), |flash| flash.program(512, &[0; 8])));
     assert!(breaks_a_rule(flash(), |flash| flash.program(0, &[0xff; 8]).and_then(|()| program(flash))));
     assert!(breaks_a_rule(flash(), |flash| flash.erase(256)));
-    assert!(breaks_a_rule(erased(Erase::NotNeeded, 0), |flash| flash.erase(0)));
+    assert!(breaks_a_rule(erased(EraseMode::NotNeeded, 0), |flash| flash.erase(0)));
     assert!(breaks_a_rule(torn(flash(), program), program));
     assert!(breaks_a_rule(torn(flash(), |flash| flash.erase(0)), program));
 }
@@ -56,7 +56,7 @@ fn every_broken_device_rule_panics() {
 fn a_torn_unit_can_read_blank_complete_mixed_unstable_or_not_at_all() {
     let seen: BTreeSet<_> = (0..200)
         .map(|seed| {
-            let mut flash = torn(erased(Erase::ToOnes, seed), program);
+            let mut flash = torn(erased(EraseMode::ToOnes, seed), program);
             match Vec::from_iter((0..16).map(|_| read(&mut flash, 0)).collect::<BTreeSet<_>>())[..] {
                 [Some([0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff])] => "blank",
                 [Some([0x11, 0x11, 0x11, 0x11, 0x11, 0x11, 0x11, 0x11])] => "complete",
@@ -72,7 +72,7 @@ fn a_torn_unit_can_read_blank_complete_mixed_unstable_or_not_at_all() {
 #[test]
 fn torn_bytes_without_erase_are_old_or_new_and_stable() {
     for seed in 0..200 {
-        let mut flash = torn(erased(Erase::NotNeeded, seed), program);
+        let mut flash = torn(erased(EraseMode::NotNeeded, seed), program);
         let unit = read(&mut flash, 0).unwrap();
         assert!(unit.iter().all(|byte| [0, 0x11].contains(byte)));
         assert!((0..8).all(|_| read(&mut flash, 0) == Some(unit)));
@@ -83,7 +83,7 @@ fn torn_bytes_without_erase_are_old_or_new_and_stable() {
 fn the_cache_loses_any_subset_of_what_is_not_synced() {
     let survivors: BTreeSet<_> = (0..200)
         .map(|seed| {
-            let mut flash = erased(Erase::ToZeros, seed).with_cache();
+            let mut flash = erased(EraseMode::ToZeros, seed).with_cache();
             program(&mut flash).and_then(|()| flash.sync()).unwrap();
             flash.program(8, &[0x11; 8]).and_then(|()| flash.program(16, &[0x11; 8])).unwrap();
             flash.cut_now();

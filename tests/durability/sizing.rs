@@ -22,7 +22,7 @@ fn create(role: Role, params: &Params, geometry: Geometry, ring: u32) -> Result<
 #[test]
 fn a_geometry_outside_the_limits_is_refused() {
     for (unit, block) in [(3, 4096), (512, 4096), (8, 256), (8, 1000), (8, 256 * 1024)] {
-        let geometry = Geometry { size: 1 << 20, ..part(unit, block, Erase::ToOnes) };
+        let geometry = Geometry { capacity: 1 << 20, ..part(unit, block, EraseMode::ToOnes) };
         for role in ROLES {
             let created = create(role, &toy(Protocol::Bws, 64, 6, 10), geometry, 0);
             assert_eq!(created, Err(Error::Geometry.into()), "{geometry:?}");
@@ -32,11 +32,12 @@ fn a_geometry_outside_the_limits_is_refused() {
 
 #[test]
 fn too_little_storage_or_ring_is_refused_with_the_size_that_works() {
-    let params = Params::new(Protocol::Rws, ParamSet::DEFAULT, 100).unwrap();
+    let params = Params::for_signatures(Protocol::Rws, ParamSet::DEFAULT, 100).unwrap();
     for (part, role) in PARTS.into_iter().flat_map(|part| ROLES.map(|role| (part, role))) {
         let needs = Setup::with_params(params, part).needs(role);
-        let create =
-            |size, ring| create(role, &params, Geometry { size, ..part }, ring).map_err(|no| (no.error, no.needed));
+        let create = |size, ring| {
+            create(role, &params, Geometry { capacity: size, ..part }, ring).map_err(|no| (no.error, no.needed))
+        };
         for size in [0, needs.least_storage - 1] {
             assert_eq!(create(size, 0), Err((Error::StorageTooSmall, needs.least_storage)), "{part:?}");
         }
@@ -49,7 +50,8 @@ fn too_little_storage_or_ring_is_refused_with_the_size_that_works() {
 #[test]
 fn the_least_ring_keeps_making_progress_with_and_without_restarts() {
     for (part, set) in PARTS.into_iter().flat_map(|part| [(part, ParamSet::COMPACT), (part, ParamSet::DEFAULT)]) {
-        let mut world = World::after(Setup::with_params(Params::new(Protocol::Rws, set, 240).unwrap(), part), 200);
+        let mut world =
+            World::after(Setup::with_params(Params::for_signatures(Protocol::Rws, set, 240).unwrap(), part), 200);
         let tasks = [[Restart, Sign].repeat(40), vec![Check, Judge]].concat();
         assert_eq!(world.run(&tasks), Ok(()), "{set:?} on {part:?}");
     }
@@ -85,7 +87,8 @@ fn the_widest_fabric_works_on_its_least_ring() {
 fn the_recommended_storage_holds_a_whole_life_without_trimming() {
     for (protocol, part) in PROTOCOLS.into_iter().cycle().zip(PARTS) {
         let setup = Setup::new(protocol, part);
-        let [pusher, validator] = ROLES.map(|role| Flash::new(Geometry { size: setup.needs(role).storage, ..part }, 0));
+        let [pusher, validator] =
+            ROLES.map(|role| Flash::new(Geometry { capacity: setup.needs(role).storage, ..part }, 0));
         let mut world = World::on(setup, pusher, validator);
         world.run(&[&[Pair][..], &[Sign; 100], &[Renew, Judge]].concat()).unwrap();
         assert!(world.segments.is_empty());

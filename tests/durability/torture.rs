@@ -28,7 +28,7 @@ struct Campaign {
 }
 
 fn random_setup(rng: &mut Rng, seed: u64) -> Setup {
-    let erase = [Erase::ToOnes, Erase::ToZeros, Erase::NotNeeded][rng.usize(..3)];
+    let erase = [EraseMode::ToOnes, EraseMode::ToZeros, EraseMode::NotNeeded][rng.usize(..3)];
     let block = if rng.u8(..100) == 0 { 128 * KIB } else { [512, 768, 1024, 2048, 4096, 8192, 16384][rng.usize(..7)] };
     let params = toy(PROTOCOLS[rng.usize(..3)], 16 << rng.u32(..6), rng.u32(2..=32), 70);
     let setup = Setup::with_params(params, part(1 << rng.u32(..9), block, erase));
@@ -88,10 +88,10 @@ struct Wear {
 ///
 /// The count starts after the opening. A run shorter than a million rounds is scaled in proportion.
 fn wear(rounds: u32, restarts: bool) -> Wear {
-    let params = Params::new(Protocol::Rws, ParamSet::DEFAULT, rounds).unwrap();
-    let setup = Setup::with_params(params, part(8, 4 * KIB, Erase::ToOnes));
+    let params = Params::for_signatures(Protocol::Rws, ParamSet::DEFAULT, rounds).unwrap();
+    let setup = Setup::with_params(params, part(8, 4 * KIB, EraseMode::ToOnes));
     let mut world = World::after(Setup { ring: 512 * KIB, log_blocks: 128, ..setup }, 0);
-    assert_eq!(world.validator.flash.geometry().size, 1 << 20);
+    assert_eq!(world.validator.flash.geometry().capacity, 1 << 20);
     let before = world.validator.flash.usage();
     for _ in 0..rounds {
         if restarts {

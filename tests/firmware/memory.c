@@ -75,7 +75,7 @@ static void compare(const wstack_params *params, const wstack_storage *storage) 
 int main(void) {
     wstack_params params = {.size = sizeof params, .protocol = WSTACK_PROTOCOL_RWS, .length = 1 << 20,
                             .spacing = 1 << 20, .flags = WSTACK_INSECURE_FOR_TESTS};
-    wstack_storage storage = {.size = sizeof storage, .erase_mode = WSTACK_ERASE_TO_ONES, .capacity = 1 << 30,
+    wstack_storage storage = {.size = sizeof storage, .erase_mode = WSTACK_ERASE_MODE_TO_ONES, .capacity = 1 << 30,
                               .read = read_erased, .program = never_program, .erase = never_erase, .sync = never_sync};
     for (size_t set = 0; set < COUNT(sets); set++) {
         params.width = sets[set][0];

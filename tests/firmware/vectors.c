@@ -92,8 +92,8 @@ static void judge(void) {
         .pairing_id = vector.pairing_id,
         .receipt = vector.receipt,
         .receipt_len = sizeof vector.receipt,
-        .documents = vector.digests[0],
-        .document_count = vector.documents,
+        .digests = vector.digests[0],
+        .digest_count = vector.documents,
         .findings = findings,
         .findings_capacity = 8,
     };
@@ -103,7 +103,7 @@ static void judge(void) {
     OK(wstack_judge(&dispute, &evidence, &judgement, NULL));
     CHECK(judgement.ruling == WSTACK_RULING_UPHELD);
     const wstack_sink *file = board_export("findings");
-    OK(file->write(file->context, (const uint8_t *)findings, (size_t)judgement.findings * sizeof *findings));
+    OK(file->write(file->context, (const uint8_t *)findings, (size_t)judgement.finding_count * sizeof *findings));
     if (judgement.has_successor) board_log_id("successor", judgement.successor);
 }
 

@@ -26,7 +26,7 @@ pub fn rws_traffic(pair: &mut Pair, digest: &Digest) -> (Vec<usize>, Vec<usize>)
 }
 
 pub fn default_rws() -> Pair {
-    Pair::new(&Params::new(Protocol::Rws, ParamSet::DEFAULT, 100).unwrap(), "budget")
+    Pair::new(&Params::for_signatures(Protocol::Rws, ParamSet::DEFAULT, 100).unwrap(), "budget")
 }
 
 #[test]

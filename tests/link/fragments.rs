@@ -145,7 +145,7 @@ fn an_element_that_is_bad_both_early_and_beside_the_entry_is_asked_for() {
 fn a_pusher_whose_elements_never_pass_is_not_asked_for_ever() {
     for limit in [11, 27, 51, 115, MAX_FRAME_LEN] {
         // The same keys over another stack: every frame has the right tag, and the elements are of other heights.
-        let params = Params::new(Protocol::Bws, ParamSet::insecure_for_tests(16, 6).unwrap(), 40).unwrap();
+        let params = Params::for_signatures(Protocol::Bws, ParamSet::insecure_for_tests(16, 6).unwrap(), 40).unwrap();
         let [mut pair, mut twin] = [0, 1].map(|number| {
             let mut pair = Pair::new(&params, "twins");
             pair.sign(&document(number));

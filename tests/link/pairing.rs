@@ -138,7 +138,7 @@ fn a_line_of_pairings_can_change_its_protocol_and_parameters() {
     let mut pair = Pair::toy(Protocol::Bws);
     let mut trusted = pair.id();
     for (protocol, width) in [(Protocol::Maws, 32), (Protocol::Rws, 128), (Protocol::Bws, 16)] {
-        let params = Params::new(protocol, ParamSet::insecure_for_tests(width, 5).unwrap(), 7).unwrap();
+        let params = Params::for_signatures(protocol, ParamSet::insecure_for_tests(width, 5).unwrap(), 7).unwrap();
         let mut next = Pair::unpaired(&params, Secrets::named(&format!("{protocol:?}")));
         let fingerprint = next.pusher.info().unwrap().fingerprint.unwrap();
         pair.pusher.offer(&next.pusher).unwrap();

@@ -61,7 +61,7 @@ fn short_headers_carry_on_past_256_depths_among_very_old_frames() {
 
 #[test]
 fn the_default_key_is_sent_and_renewed_over_lorawan_through_power_cuts() {
-    let params = Params::new(Protocol::Rws, ParamSet::DEFAULT, 20).unwrap();
+    let params = Params::for_signatures(Protocol::Rws, ParamSet::DEFAULT, 20).unwrap();
     let (weather, limits) = (Weather::foul(0.2), LORAWAN.to_vec());
     let tally = run(&Scenario { renewals: 1, weather, limits, failure: 0.002, ..Scenario::calm(3, params) });
     assert!(tally.renewals == 1 && tally.power_cuts > 10, "{tally:?}");

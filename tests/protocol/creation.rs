@@ -37,7 +37,7 @@ fn disk(params: &Params) -> Disk {
 fn the_budget_and_the_threads_do_not_change_what_is_stored() {
     let (secrets, set) = (Secrets::named("steps"), ParamSet::insecure_for_tests(256, 8).unwrap());
     for spacing in [1, 7, 1000] {
-        let params = Params::new(Protocol::Bws, set, 300).unwrap().with_spacing(spacing).unwrap();
+        let params = Params::for_signatures(Protocol::Bws, set, 300).unwrap().with_spacing(spacing).unwrap();
         let images = [(1, 1), (100, 1), (u32::MAX, 1), (u32::MAX, 3), (5000, 2), (100, 2)].map(|(budget, threads)| {
             let disk = disk(&params);
             let mut pusher = Pusher::create(disk.clone(), &params, secrets.for_pusher().threads(threads)).unwrap();
@@ -72,9 +72,38 @@ fn each_step_of_creation_keeps_to_its_budget_and_reports_progress() {
 }
 
 #[test]
+fn a_party_does_nothing_else_until_it_is_created() {
+    let (secrets, params, frame) = (Secrets::named("early"), toy(Protocol::Bws, 200), [0x60; 20]);
+    let mut pusher = Pusher::create(disk(&params), &params, secrets.for_pusher()).unwrap();
+    let mut validator =
+        Validator::create(disk(&params), &params, &Fingerprint([1; 32]), secrets.for_validator()).unwrap();
+    assert!(!pusher.work(1).unwrap().is_done() && !validator.work(1).unwrap().is_done());
+    let refusals = [
+        pusher.push(&document(0)).err(),
+        pusher.export_key(&mut Vec::new()).err(),
+        pusher.receive(&frame).err(),
+        pusher.freeze().err(),
+        validator.export_key().err(),
+        validator.load_key(&mut &frame[..]).err(),
+        validator.validate(&frame).err(),
+    ];
+    assert_eq!(refusals, [Some(Error::StillCreating); 7]);
+    let known = |info: Info| (info.waiting, info.fingerprint.is_some(), info.pairing_id.is_some());
+    assert_eq!(
+        [pusher.info(), validator.info()].map(|info| known(info.unwrap())),
+        [(Waiting::Work, false, false), (Waiting::Work, true, false)]
+    );
+    assert!(pusher.work(u32::MAX).unwrap().is_done() && validator.work(u32::MAX).unwrap().is_done());
+    assert_eq!(
+        [pusher.info(), validator.info()].map(|info| known(info.unwrap())),
+        [(Waiting::Key, true, false), (Waiting::Key, true, true)]
+    );
+}
+
+#[test]
 fn a_round_costs_logarithmic_steps_on_the_acknowledgement_chain_and_reopening_regenerates_nothing() {
     let set = ParamSet::insecure_for_tests(64, 1).unwrap();
-    let params = Params::new(Protocol::Bws, set, 20_000).unwrap();
+    let params = Params::for_signatures(Protocol::Bws, set, 20_000).unwrap();
     let (mut pair, meter) = (Pair::new(&params, "walk"), Meter::new());
     for depth in 2..=20_001 {
         if depth % 1999 == 2 {

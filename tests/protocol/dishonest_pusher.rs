@@ -142,7 +142,7 @@ fn neither_an_old_receipt_nor_a_false_one_nor_silence_repudiates() {
     let documents = [document(2)];
     for (receipt, flaw) in false_receipts {
         let case = receipt.iter().fold(Case::new(pair.id()), |case, receipt| case.receipt(receipt));
-        let case = case.insecure_for_tests().documents(&documents);
+        let case = case.insecure_for_tests().digests(&documents);
         let (unasked, none) = case.judge(&mut &evidence[..]).unwrap();
         assert_eq!((unasked.ruling, unasked.receipt_flaw, none), (Ruling::Unconfirmed, Some(flaw), vec![]));
         let (asked, findings) = case.pusher_refused().judge(&mut &evidence[..]).unwrap();

@@ -14,7 +14,7 @@ fn forge(deep: &Evidence, opening: &[u8]) -> (Digest, Evidence) {
 
 /// The receipt at depth 2, and the pairing 120 rounds later.
 fn deep_pairing() -> (Vec<u8>, Pair) {
-    let mut pair = Pair::new(&Params::new(Protocol::Bws, ParamSet::COMPACT, 130).unwrap(), "deep");
+    let mut pair = Pair::new(&Params::for_signatures(Protocol::Bws, ParamSet::COMPACT, 130).unwrap(), "deep");
     pair.sign(&document(0));
     let (_, early) = pair.records();
     (1..=120).for_each(|i| assert_eq!(pair.sign(&document(i)).status, Status::Signed));
@@ -28,7 +28,7 @@ fn a_shallow_stack_forged_from_a_deep_one_is_valid_and_loses_to_the_receipt() {
     let deep = Evidence::parse(&evidence);
     let (never_signed, forged) = forge(&deep, &deep.entries[..48]);
     let (documents, forged) = ([never_signed], forged.encode());
-    let case = Case::new(pair.id()).documents(&documents);
+    let case = Case::new(pair.id()).digests(&documents);
     let ruling =
         |case: Case| case.judge(&mut &forged[..]).map(|(judgement, findings)| (judgement.ruling, findings.len()));
 

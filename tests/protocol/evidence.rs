@@ -11,8 +11,10 @@ fn flaw(pair: &Pair, evidence: &[u8]) -> Option<Flaw> {
 
 #[test]
 fn no_bit_of_evidence_can_change() {
-    let mut pair =
-        Pair::new(&Params::new(Protocol::Maws, ParamSet::insecure_for_tests(32, 40).unwrap(), 2).unwrap(), "bits");
+    let mut pair = Pair::new(
+        &Params::for_signatures(Protocol::Maws, ParamSet::insecure_for_tests(32, 40).unwrap(), 2).unwrap(),
+        "bits",
+    );
     pair.sign(&document(0));
     let (evidence, _) = pair.records();
     assert_eq!(flaw(&pair, &evidence), None);
@@ -143,12 +145,12 @@ impl Source for Stream<'_> {
 
 #[test]
 fn long_evidence_is_read_once_in_order_on_any_number_of_threads_and_in_fixed_memory() {
-    let params = Params::new(Protocol::Rws, ParamSet::new(2048, 36).unwrap(), 1500).unwrap();
+    let params = Params::for_signatures(Protocol::Rws, ParamSet::new(2048, 36).unwrap(), 1500).unwrap();
     let mut pair = Pair::new(&params, "long");
     (0..1500).for_each(|i| assert_eq!(pair.sign(&document(i % 1100)).depth, i + 2));
     let (evidence, receipt) = pair.records();
     let documents = [document(1099), document(7), document(1100)];
-    let case = Case::new(pair.id()).receipt(&receipt).documents(&documents);
+    let case = Case::new(pair.id()).receipt(&receipt).digests(&documents);
     let expected =
         [(1, 9), (0, 1101), (1, 1109)].map(|(document, depth)| Finding { document, depth, status: Status::Signed });
     for threads in [1, 3] {
@@ -167,6 +169,6 @@ fn long_evidence_is_read_once_in_order_on_any_number_of_threads_and_in_fixed_mem
     assert_eq!(refused(&mut memory, 2), Some((Error::BufferTooSmall, 3)));
     assert_eq!(refused(&mut memory, 3), None);
     assert!(findings.iter().flatten().eq(&expected));
-    Case::new(pair.id()).documents(&documents).judge_in(&mut &evidence[..], &mut memory, &mut findings).unwrap();
+    Case::new(pair.id()).digests(&documents).judge_in(&mut &evidence[..], &mut memory, &mut findings).unwrap();
     assert_eq!(findings, [None; 4]);
 }

@@ -53,7 +53,7 @@ impl Device for Disk {
 pub const PROTOCOLS: [Protocol; 3] = [Protocol::Bws, Protocol::Maws, Protocol::Rws];
 
 pub fn toy(protocol: Protocol, signatures: u32) -> Params {
-    Params::new(protocol, ParamSet::insecure_for_tests(64, 6).unwrap(), signatures).unwrap()
+    Params::for_signatures(protocol, ParamSet::insecure_for_tests(64, 6).unwrap(), signatures).unwrap()
 }
 
 pub fn secret(name: &str) -> [u8; 32] {
@@ -233,7 +233,7 @@ impl Pair {
         Case::new(self.id())
             .insecure_for_tests()
             .receipt(&receipt)
-            .documents(documents)
+            .digests(documents)
             .judge(&mut &evidence[..])
             .unwrap()
     }

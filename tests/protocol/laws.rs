@@ -10,7 +10,8 @@ fn runs() -> impl Iterator<Item = (Vec<u8>, Vec<Evidence>, Pair)> {
     let mut random = fastrand::Rng::with_seed(2);
     (0..24).map(move |run| {
         let set = ParamSet::insecure_for_tests(1 << random.u32(4..9), random.u32(1..=56)).unwrap();
-        let params = Params::new(PROTOCOLS[run % 3], set, 6).unwrap().with_spacing(random.u32(1..40)).unwrap();
+        let params =
+            Params::for_signatures(PROTOCOLS[run % 3], set, 6).unwrap().with_spacing(random.u32(1..40)).unwrap();
         let mut pair = Pair::new(&params, &format!("run {run}"));
         let stacks = (0..6).map(|_| {
             pair.sign(&document(random.u32(..)));
@@ -52,8 +53,10 @@ fn every_earlier_stack_is_a_substack_and_all_lead_to_one_key() {
 
 #[test]
 fn proposition_2_a_substack_of_the_same_depth_has_the_same_top() {
-    let mut pair =
-        Pair::new(&Params::new(Protocol::Bws, ParamSet::insecure_for_tests(16, 2).unwrap(), 5).unwrap(), "same");
+    let mut pair = Pair::new(
+        &Params::for_signatures(Protocol::Bws, ParamSet::insecure_for_tests(16, 2).unwrap(), 5).unwrap(),
+        "same",
+    );
     (0..5).for_each(|i| assert_eq!(pair.sign(&document(i)).depth, i + 2));
     let stack = Evidence::parse(&pair.records().0);
     let others = (0..3000)

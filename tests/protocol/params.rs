@@ -7,7 +7,7 @@ fn set(width: u32, kappa: u32) -> ParamSet {
 }
 
 fn length_for(set: ParamSet, max_depth: u32) -> u32 {
-    Params::new(Protocol::Bws, set, max_depth - 3).unwrap().length()
+    Params::for_signatures(Protocol::Bws, set, max_depth - 3).unwrap().length()
 }
 
 fn ln_factorial(n: u32) -> f64 {
@@ -70,7 +70,7 @@ fn the_length_is_the_least_that_meets_the_bound() {
 #[test]
 fn a_pairing_holds_the_signatures_asked_for() {
     for (protocol, max_depth) in [(Protocol::Bws, 103), (Protocol::Maws, 203), (Protocol::Rws, 103)] {
-        let params = Params::new(protocol, ParamSet::DEFAULT, 100).unwrap();
+        let params = Params::for_signatures(protocol, ParamSet::DEFAULT, 100).unwrap();
         assert_eq!((params.max_depth(), params.signatures()), (max_depth, 100));
     }
 }
@@ -88,14 +88,14 @@ fn values_outside_the_limits_are_refused() {
     assert!(exact(4, 1).is_ok() && exact(1 << 27, 1 << 20).is_ok());
     assert_eq!(exact(4, 1).unwrap().with_spacing(0), Err(Error::Params));
     for (set, signatures) in [(ParamSet::DEFAULT, 0), (ParamSet::DEFAULT, u32::MAX), (ParamSet::COMPACT, 30_000_000)] {
-        assert_eq!(Params::new(Protocol::Rws, set, signatures), Err(Error::Params));
+        assert_eq!(Params::for_signatures(Protocol::Rws, set, signatures), Err(Error::Params));
     }
     assert_eq!(Seed::new(&[0xff; 32]).err(), Some(Error::BlankSecret));
 }
 
 #[test]
 fn the_plan_gives_the_sizes_of_real_things() {
-    let params = Params::new(Protocol::Rws, ParamSet::DEFAULT, 5).unwrap();
+    let params = Params::for_signatures(Protocol::Rws, ParamSet::DEFAULT, 5).unwrap();
     let plan = params.plan(&Geometry::rewritable(0)).unwrap();
     assert_eq!((plan.pusher_key, plan.push_frame, plan.reply_frame), (131_100, 1050, 78));
     assert_eq!((plan.validator.ring, plan.evidence), (512 << 10, 148 + 8 * 48 + 131_072));

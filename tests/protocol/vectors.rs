@@ -107,7 +107,7 @@ fn the_judge_gives_the_known_rulings() {
         let (documents, receipt) = (documents(&vector), file(&format!("{name}.receipt")));
         let case = Case::new(PairingId(bytes(&vector["pairing_id"]).try_into().unwrap()))
             .receipt(&receipt)
-            .documents(&documents);
+            .digests(&documents);
         let (judgement, findings) = case.judge(&mut &file(&format!("{name}.evidence"))[..]).unwrap();
         let of = |document| {
             let found = findings.iter().filter(|finding| finding.document == document);

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use fastrand::Rng;
-use wstack::{DeviceError, Erase, Geometry};
+use wstack::{DeviceError, EraseMode, Geometry};
 
 #[derive(Clone)]
 pub struct Cells {
@@ -56,10 +56,10 @@ pub struct Undo {
 
 impl Cells {
     pub fn new(geometry: Geometry) -> Self {
-        let size = geometry.size as usize;
+        let size = geometry.capacity as usize;
         Self {
             geometry,
-            bytes: vec![if geometry.erase == Erase::ToOnes { 0xff } else { 0 }; size],
+            bytes: vec![if geometry.erase_mode == EraseMode::ToOnes { 0xff } else { 0 }; size],
             erased: vec![false; size.div_ceil(geometry.program_unit as usize)],
             weak: vec![Vec::new(); size.div_ceil(geometry.erase_block as usize)],
         }
@@ -86,7 +86,7 @@ impl Cells {
     }
 
     pub fn check(&self, offset: usize, bytes: Option<&[u8]>) {
-        if bytes.is_some() && self.geometry.erase != Erase::NotNeeded {
+        if bytes.is_some() && self.geometry.erase_mode != EraseMode::NotNeeded {
             let erased = self.erased[self.units(&self.range(offset, bytes))].iter().all(|&erased| erased);
             assert!(erased, "device rule: program at {offset} of a unit that is programmed, torn or not fully erased");
         }
@@ -98,12 +98,12 @@ impl Cells {
         let (units, block) = (self.units(&range), self.block(offset));
         self.erased[units].fill(bytes.is_none());
         let cells = &mut self.bytes[range];
-        match (bytes, self.geometry.erase) {
-            (Some(bytes), Erase::NotNeeded) => cells.copy_from_slice(bytes),
-            (Some(bytes), Erase::ToOnes) => cells.iter_mut().zip(bytes).for_each(|(cell, byte)| *cell &= byte),
-            (Some(bytes), Erase::ToZeros) => cells.iter_mut().zip(bytes).for_each(|(cell, byte)| *cell |= byte),
+        match (bytes, self.geometry.erase_mode) {
+            (Some(bytes), EraseMode::NotNeeded) => cells.copy_from_slice(bytes),
+            (Some(bytes), EraseMode::ToOnes) => cells.iter_mut().zip(bytes).for_each(|(cell, byte)| *cell &= byte),
+            (Some(bytes), EraseMode::ToZeros) => cells.iter_mut().zip(bytes).for_each(|(cell, byte)| *cell |= byte),
             (None, erase) => {
-                cells.fill(if erase == Erase::ToOnes { 0xff } else { 0 });
+                cells.fill(if erase == EraseMode::ToOnes { 0xff } else { 0 });
                 self.weak[block].clear();
             }
         }
@@ -127,7 +127,7 @@ impl Cells {
         self.bytes[offset..offset + between.start].copy_from_slice(&new[..between.start]);
         let (offset, new) = (offset + between.start, &new[between]);
         let cells = &mut self.bytes[offset..offset + new.len()];
-        let is_flash = self.geometry.erase != Erase::NotNeeded;
+        let is_flash = self.geometry.erase_mode != EraseMode::NotNeeded;
         let reads = match rng.u8(..if is_flash { 11 } else { 4 }) {
             0 => return,
             1 => return cells.copy_from_slice(new),

@@ -1,7 +1,8 @@
 //! A strict, seeded flash simulator. It panics on any broken device rule, and injects power cuts and passing errors.
 //!
 //! Include it with `#[path = "../sim/flash.rs"] mod flash;`. Give a party a clone of a [`Flash`] and call
-//! [`Flash::cut_after`]; once a call fails and [`Flash::is_off`], drop the party, [`Flash::power_on`], and open it again.
+//! [`Flash::cut_after`]; once a call fails and [`Flash::is_off`], drop the party, [`Flash::power_on`], and open it
+//! again.
 #![allow(dead_code, reason = "each test binary uses its own part")]
 
 mod cells;
@@ -10,7 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cells::{Cells, Change, Undo};
 use fastrand::Rng;
-use wstack::{Counter, Device, DeviceError, Erase, Error, Geometry};
+use wstack::{Counter, Device, DeviceError, EraseMode, Error, Geometry};
 
 const PAGE: u64 = 256;
 
@@ -53,7 +54,7 @@ pub struct FlashCounter(Flash);
 impl Flash {
     /// A device that reads as blank, but must be erased before it is programmed.
     pub fn new(geometry: Geometry, seed: u64) -> Self {
-        let blocks = geometry.size.div_ceil(geometry.erase_block.into()) as usize;
+        let blocks = geometry.capacity.div_ceil(geometry.erase_block.into()) as usize;
         Self(Arc::new(Mutex::new(Chip {
             cells: Cells::new(geometry),
             rng: Rng::with_seed(seed),
@@ -68,7 +69,7 @@ impl Flash {
 
     /// A device that holds a dump. Units that read as blank count as erased.
     pub fn from_image(geometry: Geometry, image: &[u8], seed: u64) -> Self {
-        let flash = Self::new(Geometry { size: image.len() as u64, ..geometry }, seed);
+        let flash = Self::new(Geometry { capacity: image.len() as u64, ..geometry }, seed);
         flash.chip().cells.load(image);
         flash
     }
@@ -205,7 +206,10 @@ impl Device for Flash {
 
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> Result<(), DeviceError> {
         let chip = &mut *self.chip();
-        assert!(offset + buffer.len() as u64 <= chip.cells.geometry.size, "device rule: read past the end at {offset}");
+        assert!(
+            offset + buffer.len() as u64 <= chip.cells.geometry.capacity,
+            "device rule: read past the end at {offset}"
+        );
         if !chip.admit(false)? {
             chip.rng.fill(buffer);
             return Err(DeviceError::Failed);
@@ -216,7 +220,7 @@ impl Device for Flash {
     fn program(&mut self, offset: u64, bytes: &[u8]) -> Result<(), DeviceError> {
         let mut chip = self.chip();
         let (geometry, len) = (chip.cells.geometry, bytes.len() as u64);
-        assert!(len > 0 && offset + len <= geometry.size, "device rule: program out of range at {offset}");
+        assert!(len > 0 && offset + len <= geometry.capacity, "device rule: program out of range at {offset}");
         let aligned = (offset | len).is_multiple_of(geometry.program_unit.into());
         assert!(aligned, "device rule: program of part of a unit at {offset}");
         assert!(offset % PAGE + len <= PAGE, "device rule: program across a page at {offset}");
@@ -226,8 +230,11 @@ impl Device for Flash {
     fn erase(&mut self, offset: u64) -> Result<(), DeviceError> {
         let mut chip = self.chip();
         let (geometry, block) = (chip.cells.geometry, u64::from(chip.cells.geometry.erase_block));
-        assert!(geometry.erase != Erase::NotNeeded, "device rule: erase on a device that has none");
-        assert!(offset.is_multiple_of(block) && offset + block <= geometry.size, "device rule: no block at {offset}");
+        assert!(geometry.erase_mode != EraseMode::NotNeeded, "device rule: erase on a device that has none");
+        assert!(
+            offset.is_multiple_of(block) && offset + block <= geometry.capacity,
+            "device rule: no block at {offset}"
+        );
         chip.change(offset as usize, None)
     }
 

@@ -19,7 +19,7 @@ pub const FULL_DEPTH: u32 = 1 << 20;
 
 /// The default set, at a greatest depth of exactly `max_depth`.
 pub fn params(protocol: Protocol, max_depth: u32) -> Result<Params> {
-    let length = Params::new(Protocol::Bws, ParamSet::DEFAULT, max_depth - 3)?.length();
+    let length = Params::for_signatures(Protocol::Bws, ParamSet::DEFAULT, max_depth - 3)?.length();
     Ok(Params::exact(protocol, ParamSet::DEFAULT, max_depth, length)?)
 }
 

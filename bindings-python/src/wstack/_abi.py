@@ -147,8 +147,8 @@ class wstack_case(Sized):
         ("memory_size", c_size_t),
         *_each(c_char_p, "pairing_id receipt"),
         ("receipt_len", c_size_t),
-        ("documents", c_char_p),
-        ("document_count", c_size_t),
+        ("digests", c_char_p),
+        ("digest_count", c_size_t),
         ("findings", POINTER(wstack_finding)),
         ("findings_capacity", c_size_t),
         *_each(c_uint32, "threads reserved"),
@@ -160,7 +160,7 @@ class wstack_judgement(Sized):
         *_each(c_uint32, "size ruling evidence_flaw receipt_flaw depth receipt_depth stale_receipt has_successor"),
         ("successor", Bytes32),
         ("params", wstack_params),
-        ("findings", c_uint64),
+        ("finding_count", c_uint64),
     )
 
 

@@ -107,7 +107,7 @@ def judge(
     pairing_id, wanted = PairingId(pairing_id), list(dict.fromkeys(map(require_digest, digests)))
     flags = _abi.PUSHER_REFUSED * bool(pusher_refused) | _abi.INSECURE_FOR_TESTS * bool(insecure_for_tests)
     case = _abi.wstack_case(flags=_abi.HEAP | flags, pairing_id=pairing_id, threads=THREADS)
-    case.documents, case.document_count = b"".join(wanted), len(wanted)
+    case.digests, case.digest_count = b"".join(wanted), len(wanted)
     if receipt is not None:
         with reading(receipt) as file:
             case.receipt = data = read_up_to(file, _RECEIPT_READ)
@@ -124,7 +124,7 @@ def judge(
     return Judgement(
         pairing_id=pairing_id,
         ruling=Ruling(raw.ruling),
-        findings=tuple(Finding(wanted[at.document], at.depth, Status(at.status)) for at in found[: raw.findings]),
+        findings=tuple(Finding(wanted[at.document], at.depth, Status(at.status)) for at in found[: raw.finding_count]),
         successor=PairingId(raw.successor) if raw.has_successor else None,
         evidence_flaw=Flaw(raw.evidence_flaw) if raw.evidence_flaw else None,
         receipt_flaw=Flaw(raw.receipt_flaw) if raw.receipt_flaw else None,

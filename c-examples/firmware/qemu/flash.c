@@ -82,7 +82,7 @@ const wstack_storage *board_flash(void) {
         .size = sizeof storage,
         .program_unit = machine_flash.program_unit,
         .erase_block = machine_flash.erase_block,
-        .erase_mode = WSTACK_ERASE_TO_ONES,
+        .erase_mode = WSTACK_ERASE_MODE_TO_ONES,
         .capacity = machine_flash.capacity,
         .read = flash_read,
         .program = flash_program,

@@ -1,4 +1,5 @@
-//! The storage CRC by carry-less multiplication. A round checks about 90 records, and with tables that is a seventh of it.
+//! The storage CRC by carry-less multiplication. A round checks about 90 records, and with tables that is a seventh of
+//! it.
 
 use core::arch::x86_64::{__m128i, _mm_clmulepi64_si128, _mm_cvtsi64_si128, _mm_cvtsi128_si64, _mm_xor_si128};
 
@@ -42,8 +43,9 @@ const RECIPROCAL: u64 = {
     quotient
 };
 
-/// The CRC of a record's bytes after its first three. `None` if the processor lacks the instruction, or for a length that
-/// storage does not use. Records of whole words are loaded as they were stored, since a load across two stores stalls.
+/// The CRC of a record's bytes after its first three. `None` if the processor lacks the instruction, or for a length
+/// that storage does not use. Records of whole words are loaded as they were stored, since a load across two stores
+/// stalls.
 #[inline]
 pub(crate) fn crc24(record: &[u8]) -> Option<u32> {
     let (first, data) = (record.first_chunk()?, record.get(3..)?);

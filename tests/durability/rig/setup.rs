@@ -12,17 +12,17 @@ pub const PROTOCOLS: [Protocol; 3] = [Protocol::Bws, Protocol::Maws, Protocol::R
 pub const SLOT: usize = 40;
 pub const SECTOR: usize = 8192;
 
-pub const fn part(program_unit: u32, erase_block: u32, erase: Erase) -> Geometry {
-    Geometry { size: 0, program_unit, erase_block, erase }
+pub const fn part(program_unit: u32, erase_block: u32, erase: EraseMode) -> Geometry {
+    Geometry { capacity: 0, program_unit, erase_block, erase_mode: erase }
 }
 
-pub const SERIAL_NOR: Geometry = part(1, 4096, Erase::ToOnes);
-pub const ECC_FLASH: Geometry = part(8, 2048, Erase::ToOnes);
-pub const ZERO_FLASH: Geometry = part(4, 512, Erase::ToZeros);
-pub const ODD_BLOCKS: Geometry = part(16, 1280, Erase::ToZeros);
-pub const HUGE_BLOCKS: Geometry = part(32, 128 * 1024, Erase::ToOnes);
-pub const PAGE_UNITS: Geometry = part(256, 4096, Erase::ToOnes);
-pub const FRAM: Geometry = part(1, 512, Erase::NotNeeded);
+pub const SERIAL_NOR: Geometry = part(1, 4096, EraseMode::ToOnes);
+pub const ECC_FLASH: Geometry = part(8, 2048, EraseMode::ToOnes);
+pub const ZERO_FLASH: Geometry = part(4, 512, EraseMode::ToZeros);
+pub const ODD_BLOCKS: Geometry = part(16, 1280, EraseMode::ToZeros);
+pub const HUGE_BLOCKS: Geometry = part(32, 128 * 1024, EraseMode::ToOnes);
+pub const PAGE_UNITS: Geometry = part(256, 4096, EraseMode::ToOnes);
+pub const FRAM: Geometry = part(1, 512, EraseMode::NotNeeded);
 pub const PARTS: [Geometry; 7] = [SERIAL_NOR, ECC_FLASH, ZERO_FLASH, ODD_BLOCKS, HUGE_BLOCKS, PAGE_UNITS, FRAM];
 
 #[derive(Clone, Copy, Debug)]
@@ -40,7 +40,8 @@ pub struct Setup {
 }
 
 pub fn toy(protocol: Protocol, width: u32, kappa: u32, signatures: u32) -> Params {
-    let params = Params::new(protocol, ParamSet::insecure_for_tests(width, kappa).unwrap(), signatures).unwrap();
+    let params =
+        Params::for_signatures(protocol, ParamSet::insecure_for_tests(width, kappa).unwrap(), signatures).unwrap();
     params.with_spacing(params.length() / 2).unwrap()
 }
 
@@ -71,7 +72,7 @@ impl Setup {
         let needs = self.needs(role);
         let checkpoints = if role == Role::Pusher { needs.least_storage - u64::from(needs.least_ring) } else { 0 };
         let size = u64::from(self.ring(role) + self.log_len()) + checkpoints;
-        let flash = Flash::new(Geometry { size, ..self.part }, self.seed ^ role as u64);
+        let flash = Flash::new(Geometry { capacity: size, ..self.part }, self.seed ^ role as u64);
         if self.cache { flash.with_cache() } else { flash }
     }
 

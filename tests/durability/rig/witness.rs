@@ -55,7 +55,7 @@ impl Witness {
     /// The judge must uphold the whole stack, and find every document as it was reported.
     pub fn judge(&self, info: &Info, mut evidence: &[u8], receipt: &[u8]) -> Result<(), Stop> {
         let digests: Vec<Digest> = self.documents.values().map(|(digest, _)| *digest).collect();
-        let case = Case::new(info.pairing_id.unwrap()).insecure_for_tests().receipt(receipt).documents(&digests);
+        let case = Case::new(info.pairing_id.unwrap()).insecure_for_tests().receipt(receipt).digests(&digests);
         let (judgement, findings) = case.judge(&mut evidence).unwrap();
         let ruled = (judgement.ruling, judgement.depth, judgement.receipt_depth, judgement.successor);
         require(ruled == (Ruling::Upheld, info.depth, info.depth, info.successor), || format!("{judgement:?}"))?;

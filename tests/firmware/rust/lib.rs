@@ -25,7 +25,7 @@ extern "C" fn rust_sign_one_document() -> u32 {
 }
 
 fn sign_one_document() -> Result<Depth, Refusal> {
-    let params = Params::new(Protocol::Bws, ParamSet::new(1024, 44)?, 1)?;
+    let params = Params::for_signatures(Protocol::Bws, ParamSet::new(1024, 44)?, 1)?;
     let seeds = [Seed::new(&Digest::of(b"pusher").0)?, Seed::new(&Digest::of(b"validator").0)?];
     let [pusher_storage, validator_storage] = &mut [[0; 160 * 1024]; 2];
     let [pusher_memory, validator_memory] = &mut [[0; 8 * 1024]; 2];

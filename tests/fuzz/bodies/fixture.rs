@@ -68,7 +68,7 @@ impl Fixture {
 
     pub fn judge(&self, id: PairingId, receipt: &[u8], mut evidence: &[u8]) -> Judgement {
         let documents = [document(0), document(DOCUMENTS - 1)];
-        let case = Case::new(id).insecure_for_tests().receipt(receipt).documents(&documents);
+        let case = Case::new(id).insecure_for_tests().receipt(receipt).digests(&documents);
         let (judgement, findings) = case.judge(&mut evidence).unwrap();
         assert!(findings.is_empty() || judgement.ruling == Ruling::Upheld);
         judgement

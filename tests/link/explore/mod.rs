@@ -142,7 +142,7 @@ fn check_agreement(pusher: &State, validator: &State) {
 fn check_ruling(pusher: &State, validator: &State) {
     let documents: Vec<_> = (0..=validator.info.params.max_depth()).map(document).collect();
     let case = Case::new(pusher.info.pairing_id.unwrap()).insecure_for_tests().receipt(&pusher.export);
-    let (judgement, findings) = case.documents(&documents).judge(&mut &validator.export[..]).unwrap();
+    let (judgement, findings) = case.digests(&documents).judge(&mut &validator.export[..]).unwrap();
     assert_eq!((judgement.ruling, judgement.successor), (Ruling::Upheld, validator.info.successor));
     let signed = validator.history.iter().filter(|outcome| matches!(outcome.kind, Kind::Document | Kind::Commitment));
     let finding = |&Outcome { depth, status, .. }| Finding { document: depth, depth, status };
@@ -150,7 +150,7 @@ fn check_ruling(pusher: &State, validator: &State) {
 }
 
 fn tiny(protocol: Protocol, signatures: u32) -> Params {
-    Params::new(protocol, ParamSet::insecure_for_tests(16, 2).unwrap(), signatures).unwrap()
+    Params::for_signatures(protocol, ParamSet::insecure_for_tests(16, 2).unwrap(), signatures).unwrap()
 }
 
 /// From the opening's push through documents and renewals, in any order, until the pairing is closed or full.

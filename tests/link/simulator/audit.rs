@@ -61,7 +61,7 @@ pub fn audit(
     for (at, (ours, theirs)) in pusher.line.iter_mut().zip(&mut validator.line).enumerate() {
         let receipt = written(|sink| ours.party.export_receipt(sink));
         let evidence = written(|sink| theirs.party.export_evidence(sink));
-        let case = Case::new(id.unwrap()).insecure_for_tests().receipt(&receipt).documents(&documents);
+        let case = Case::new(id.unwrap()).insecure_for_tests().receipt(&receipt).digests(&documents);
         let (judgement, findings) = case.judge(&mut &evidence[..]).unwrap();
         assert_eq!((judgement.ruling, judgement.receipt_depth), (Ruling::Upheld, judgement.depth));
         assert!(ours.told.keys().eq(theirs.told.keys()));

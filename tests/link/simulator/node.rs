@@ -78,10 +78,10 @@ impl<'s, P: Party<Flash>> Node<'s, P> {
         create: impl FnOnce(Flash, Options<'static, '_>) -> Result<P, Refusal>,
     ) -> Result<(), Error> {
         let flash = self.spare.take().unwrap_or_else(|| {
-            let geometry = Geometry { size: 0, program_unit: 8, erase_block: 4096, erase: Erase::ToOnes };
+            let geometry = Geometry { capacity: 0, program_unit: 8, erase_block: 4096, erase_mode: EraseMode::ToOnes };
             // On flash, each reboot can cost the log a place.
             let size = 2 * needs(self.scenario.params.plan(&geometry).unwrap()).storage + (1 << 16);
-            Flash::new(Geometry { size, ..geometry }, self.rng.u64(..))
+            Flash::new(Geometry { capacity: size, ..geometry }, self.rng.u64(..))
         });
         if self.scenario.failure > 0.0 && self.rng.u8(..4) == 0 {
             flash.cut_after(self.rng.u64(..30));

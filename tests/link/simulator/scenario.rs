@@ -73,7 +73,7 @@ impl Scenario {
             timers: if rng.bool() { Timers::Both } else { Timers::Starter },
             // A restart would also end a stall, so some runs have none.
             failure: if rng.u8(..3) == 0 { 0.0 } else { 0.004 },
-            ..Self::calm(seed, Params::new(PROTOCOLS[number % 3], set, signatures).unwrap())
+            ..Self::calm(seed, Params::for_signatures(PROTOCOLS[number % 3], set, signatures).unwrap())
         }
     }
 

@@ -14,7 +14,7 @@ fn main() -> Result<()> {
         return Err("usage: judge EVIDENCE RECEIPT PAIRING_ID THREADS".into());
     };
     let (receipt, documents) = (fs::read(receipt)?, [document(2)]);
-    let case = Case::new(PairingId(fs::read(pairing_id)?[..].try_into()?)).receipt(&receipt).documents(&documents);
+    let case = Case::new(PairingId(fs::read(pairing_id)?[..].try_into()?)).receipt(&receipt).digests(&documents);
     let start = Instant::now();
     let (judgement, findings) = case.threads(threads.parse()?).judge(&mut File::open(evidence)?)?;
     let seconds = start.elapsed().as_secs_f64();

@@ -67,7 +67,7 @@ fn best_of_three(mut run: impl FnMut() -> Result<f64>) -> Result<f64> {
 }
 
 pub fn by_spacing() -> Result<Value> {
-    let (params, secrets) = (Params::new(Protocol::Bws, ParamSet::DEFAULT, 1 << 20)?, Secrets::fixed()?);
+    let (params, secrets) = (Params::for_signatures(Protocol::Bws, ParamSet::DEFAULT, 1 << 20)?, Secrets::fixed()?);
     let mut pusher = Vec::new();
     for spacing in [1, 16, 64] {
         let params = params.with_spacing(spacing)?;
