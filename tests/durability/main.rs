@@ -2,6 +2,7 @@
 
 #[path = "../sim/flash.rs"]
 mod flash;
+mod recovery;
 mod rig;
 
 mod archive;
