@@ -82,6 +82,15 @@ fn create_looks_at_128_sectors_and_clears_any_header_beyond_them() {
 }
 
 #[test]
+fn a_pairing_that_lost_its_first_state_is_damaged_and_not_absent() {
+    let mut image = image(4, 1);
+    let [_, _, first, second, ..] = seals(&image, 0)[..] else { panic!("no seals") };
+    image[first + SLOT..second].fill(0);
+    assert_eq!(open(&mut image, "old").err(), Some(Error::DamagedState));
+    assert_eq!(create(&mut image, "old", 4).err(), Some(Error::PairingExists));
+}
+
+#[test]
 fn a_later_format_is_named_and_left_alone() {
     let mut image = image(4, 1);
     for header in [0, SECOND_HEADER] {

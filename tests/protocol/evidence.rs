@@ -62,6 +62,7 @@ fn each_flaw_is_named() {
     for (i, (bytes, expected)) in cases.into_iter().enumerate() {
         assert_eq!(flaw(&pair, &bytes), Some(expected), "case {i}");
     }
+    assert_eq!(Flaw::IsReceipt.to_string(), "it is a receipt, not evidence");
     let (judgement, _) = Case::new(pair.id()).judge(&mut &evidence[..]).unwrap();
     assert_eq!((judgement.ruling, judgement.evidence_flaw), (Ruling::EvidenceInvalid, Some(Flaw::Weak)));
     assert_eq!(rebuild_pusher_key(&mut &with(244, &[0; 32])[..], &mut Vec::new()), Err(Error::EvidenceInvalid));

@@ -39,6 +39,15 @@ fn rule_2_a_pending_push_verdict_or_commitment_is_never_replaced_and_survives_a_
 }
 
 #[test]
+fn nothing_is_signed_or_exported_before_the_opening() {
+    let mut pair = Pair::keyed(&toy(Protocol::Rws, 4), Secrets::named("unopened"));
+    assert_eq!(pair.validator.sign(&document(0)), Err(Error::NotPaired));
+    assert_eq!(pair.validator.export_evidence(&mut Vec::new()), Err(Error::NotPaired));
+    pair.round(None);
+    assert_eq!(pair.validator.sign(&document(0)), Ok(2));
+}
+
+#[test]
 fn rule_3_validating_stores_and_releases_nothing() {
     let mut pair = Pair::toy(Protocol::Bws);
     pair.start(&document(0));
