@@ -17,7 +17,7 @@ use crate::storage::store::Store;
 const MOST_THREADS: u32 = 64;
 
 /// A group's checkpoints wait in RAM for their turn to be stored.
-const MOST_GROUP_BYTES: usize = 64 << 20;
+const MOST_GROUP_BYTES: usize = 16 << 20;
 
 /// Makes as many whole groups as `rows` pays for. Returns false, having done nothing, if threads would not help.
 ///
@@ -51,13 +51,13 @@ pub(super) fn make_groups<D: Device>(
         group.advance(fabric, params, &mut values, params.length, keep).map(|_| (records, values))
     };
     thread::scope(|scope| {
-        // This thread takes the share of worker 0, and of any worker that could not be started.
+        // This thread only stores, so the workers' shares are equal. It takes that of any that could not be started.
         let workers: Vec<_> = (0..threads)
             .map(|worker| {
-                let (sender, receiver) = sync_channel(2);
+                let (sender, receiver) = sync_channel(4);
                 let share = (worker..groups).step_by(threads as usize);
                 let work = move || share.map(make).try_for_each(|made| sender.send(made));
-                (worker > 0 && thread::Builder::new().spawn_scoped(scope, work).is_ok()).then_some(receiver)
+                thread::Builder::new().spawn_scoped(scope, work).is_ok().then_some(receiver)
             })
             .collect();
         for (number, worker) in (0..groups).zip(workers.iter().cycle()) {

@@ -110,6 +110,7 @@ impl<'a, D: Device> Ring<'a, D> {
     /// Makes the open transaction durable, with everything else written since the last one.
     pub fn commit(&mut self, checksum: u32) -> Result<(), Error> {
         let (sector, extent) = (self.layout.sector_of(self.sequence), self.extent(checksum));
+        debug_assert!(extent.end <= self.layout.limit(), "more items than the transaction was opened for");
         let seal = Slot::seal(extent);
         self.medium.sync()?;
         self.medium.write(self.layout.offset(sector, self.start.unwrap_or_default()), &seal)?;

@@ -172,6 +172,17 @@ fn damaged_checkpoints_are_recomputed_and_never_sent() {
 }
 
 #[test]
+fn check_names_a_top_that_is_lost_under_an_open_handle() {
+    let mut world = aged(Setup::new(Protocol::Bws, FRAM));
+    world.check(Role::Validator).unwrap();
+    let (flash, ring) = (world.flash(Role::Validator), world.setup.ring(Role::Validator) as usize);
+    let image = flash.image();
+    let slots = (0..ring).step_by(SECTOR).flat_map(|sector| (sector..sector + SECTOR - 40).step_by(40));
+    slots.filter(|at| image[at + 3] >> 6 == 1).for_each(|cell| flash.overwrite(cell + 8, &[0x55; 32]));
+    assert_eq!(world.validator.call(|validator| Ok(validator.check())), Ok(Err(Error::DamagedTop)));
+}
+
+#[test]
 fn create_refuses_storage_whose_first_sector_is_destroyed() {
     let world = aged(Setup::new(Protocol::Bws, ECC_FLASH));
     world.pusher.flash.overwrite(0, &[0xff; SECTOR]);
