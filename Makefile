@@ -41,6 +41,7 @@ lint-rust:
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --no-deps --quiet
 
 test-rust:
+	@command -v c++ >/dev/null || scripts/require.sh g++
 	$(CARGO) test --locked --features ffi
 
 .PHONY: test-package
