@@ -78,7 +78,7 @@ def test_layouts_and_constants_are_the_compilers():
     "name", ["ErrorCode", "EraseMode", "Protocol", "Kind", "Status", "Stage", "Waiting", "Ruling", "Flaw"]
 )
 def test_an_enum_has_exactly_the_headers_values(name):
-    prefix = name.removesuffix("Code").removesuffix("Mode").upper()
+    prefix = name.removesuffix("Code").replace("Mode", "_Mode").upper()
     declared = {member: int(value) for member, value in re.findall(rf"WSTACK_{prefix}_(\w+) = (\d+)", HEADER)}
     assert {member.name: member.value for member in getattr(wstack, name)} == declared
 

@@ -48,7 +48,6 @@ pub(crate) enum Condition {
 }
 
 /// Fills in a record's first three bytes from the rest.
-#[inline]
 pub(crate) fn protect(record: &mut [u8]) {
     let crc = crc(record);
     if let Some(word) = record.first_chunk_mut() {
@@ -62,7 +61,6 @@ pub(crate) fn is_intact(record: &[u8]) -> bool {
 }
 
 /// Checks a record, and puts one flipped bit right.
-#[inline]
 pub(crate) fn mend(record: &mut [u8]) -> Condition {
     match syndrome(record) {
         0 => Condition::Intact,
@@ -70,7 +68,6 @@ pub(crate) fn mend(record: &mut [u8]) -> Condition {
     }
 }
 
-#[inline]
 fn syndrome(record: &[u8]) -> u32 {
     record.first_chunk().map_or(u32::MAX, |word| crc(record) ^ u32::from_be_bytes(*word) >> 8)
 }

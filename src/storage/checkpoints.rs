@@ -100,13 +100,14 @@ impl<D: Device> Store<'_, D> {
         masked: &mut [Element],
     ) -> Result<(), Error> {
         let row_of = |descent: &Descent| descent.to.saturating_sub(1) / nonzero(params.spacing) + 1;
-        for (descents, masked) in descents.chunks_mut(BATCH).zip(masked.chunks_mut(BATCH)) {
+        let mut masked = masked.iter_mut();
+        for descents in descents.chunks_mut(BATCH) {
             // All are read before any is checked, so that on a host their cache misses overlap.
             let mut records = [[0; RECORD_LEN]; BATCH];
             for (descent, record) in descents.iter().zip(&mut records) {
                 self.read_row(params, descent.chain, row_of(descent), record)?;
             }
-            for ((descent, record), masked) in descents.iter_mut().zip(&mut records).zip(masked) {
+            for ((descent, record), masked) in descents.iter_mut().zip(&mut records).zip(&mut masked) {
                 let mut row = row_of(descent);
                 while row <= rows(params) && !checksum::is_intact(record) {
                     row += 1;

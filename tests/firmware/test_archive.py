@@ -108,7 +108,7 @@ class Archive(Case):
         output = self.folder() / "libwstack.a"
         done = attempt(ROOT / "scripts/firmware-seal.sh", "thumbv7em-none-eabi", IMAGES / "rust/libpanics.a", output)
         self.assertEqual(done.returncode, 1)
-        self.assertRegex(done.stdout, r"error_a_panic_is_reachable_in_wstack\n.*can panic:\n.*<wstack_byte_at>")
+        self.assertRegex(done.stdout, r"error_a_panic_is_reachable_in_wstack\n.*can panic:\n(.*\n)*.*<wstack_byte_at>")
         self.assertEqual(list(output.parent.iterdir()), [])
 
     def test_an_unknown_target_is_refused_with_the_choices(self):
