@@ -3,7 +3,7 @@
 //! Each round stores its oracle output and the heights of one group of chains, the groups taking turns. The live cells
 //! therefore hold every group as of its last turn, and the output of every round since.
 
-use super::checkpoints::group_len;
+use super::checkpoints::{GROUP, group_len};
 use super::device::Device;
 use super::layout::{Layout, nonzero};
 use super::recovery::Tally;
@@ -24,7 +24,7 @@ pub(crate) fn cells_per_round(set: ParamSet) -> u32 {
 }
 
 fn groups(set: ParamSet) -> u32 {
-    set.width().div_ceil(32)
+    set.width().div_ceil(GROUP)
 }
 
 pub(super) fn cells(set: ParamSet) -> u32 {

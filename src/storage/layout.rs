@@ -181,6 +181,12 @@ impl Layout {
         ((slot * slot::LEN + self.unit - 1) & !(self.unit - 1)).div_ceil(slot::LEN)
     }
 
+    /// Where a transaction ends if its items stop before slot `items_end`: just past its second seal.
+    #[inline]
+    pub fn sealed_end(&self, items_end: u32) -> u32 {
+        self.clear_of(items_end) + 1
+    }
+
     /// Transactions end by this slot, clear of the header's second copy.
     pub fn limit(&self) -> u32 {
         (((self.slots.get() - 1) * slot::LEN) & !(self.unit - 1)) / slot::LEN

@@ -151,7 +151,7 @@ impl<D: Device> Ring<'_, D> {
         // A second create may have begun to erase a first state whose torn seal shows only now. Nothing is released on
         // the first state, so without all its pages it is no pairing rather than a damaged one.
         let clear_of = |slot| self.layout.clear_of(slot);
-        let first_state_end = clear_of(clear_of(clear_of(header.first.end) + 1) + FIRST_PEBBLE) + 1;
+        let first_state_end = self.layout.sealed_end(clear_of(clear_of(header.first.end) + 1) + FIRST_PEBBLE);
         let begun =
             last.checksum != 0 && (last.end > first_state_end || (items >= FIRST_PEBBLE && intact >= least_intact));
         ensure(header.sequence > 0 || begun, Error::NoPairing)?;

@@ -80,7 +80,7 @@ impl<'a, D: Device> Ring<'a, D> {
         for _ in 0..=self.layout.sectors.get() {
             if let Some(start) = self.start {
                 self.cursor = self.layout.clear_of(start + 1);
-                if self.layout.clear_of(self.cursor + items) < self.layout.limit() {
+                if self.has_room(items) {
                     return Ok(());
                 }
             }
@@ -103,8 +103,13 @@ impl<'a, D: Device> Ring<'a, D> {
         Ok(())
     }
 
+    /// Whether the open transaction can take `items` more and still be sealed in this sector.
+    fn has_room(&self, items: u32) -> bool {
+        self.layout.sealed_end(self.cursor + items) <= self.layout.limit()
+    }
+
     fn extent(&self, checksum: u32) -> Extent {
-        Extent { end: self.layout.clear_of(self.cursor) + 1, checksum }
+        Extent { end: self.layout.sealed_end(self.cursor), checksum }
     }
 
     /// Makes the open transaction durable, with everything else written since the last one.
@@ -153,7 +158,7 @@ impl<'a, D: Device> Ring<'a, D> {
             match self.read(key, &mut slot)? {
                 Condition::Damaged if (FIRST_PEBBLE..FIRST_CELL).contains(&key) => self.index.set(key, 0),
                 Condition::Damaged => return Err(self.damage(key)),
-                _ if self.layout.clear_of(self.cursor + 1) >= self.layout.limit() => return Err(Error::DamagedState),
+                _ if !self.has_room(1) => return Err(Error::DamagedState),
                 _ => {
                     // Its checksum still holds.
                     slot.whiten();
