@@ -262,6 +262,14 @@ def test_a_line_that_leaves_memory_is_freed_at_once():
             gc.enable()
 
 
+def test_a_batch_larger_than_the_memory_is_served_within_it(bench, monkeypatch):
+    meters, small, held = [bench.enrol(f"meter-{number}") for number in range(8)], bench.start(max_open=2), []
+    store = _rows.store
+    monkeypatch.setattr(_rows, "store", lambda *batch: held.append(len(small.engine._open)) or store(*batch))
+    bench.sign(*meters, count=2, process=small)
+    assert set(held) == {2} and bench.statuses() == ["proved"] * 16
+
+
 def test_a_damaged_record_holds_up_no_other_and_comes_once_it_is_mended(bench, monkeypatch, caplog):
     monkeypatch.setattr(_records, "LEASE", 0)
     bench.sign(bench.enrol("meter"), count=2)

@@ -84,8 +84,6 @@ class Engine:
             # Another process came first, so this copy of the line has gone its own way.
             self._close(line)
             self.counts["conflicts"] += 1
-        while len(self._open) > self._max_open:
-            self._close(next(iter(self._open)))
         answers = []
         for change in stored:
             visit = visits[change.row.id]
@@ -162,6 +160,9 @@ class Engine:
             for number, visit in enumerate(group, start):
                 changes.append(change := self._serve(visit, stored[visit.row.id]))
                 wasted += change is None and number >= len(known)
+                if len(self._open) > self._max_open:
+                    # A change holds all that its commit needs, so even a line of this batch can go.
+                    self._close(next(iter(self._open)))
         return [change for change in changes if change is not None]
 
     def _serve(self, visit: _Visit, stored: Stored | None = None) -> Change | None:

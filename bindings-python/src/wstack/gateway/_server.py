@@ -5,6 +5,7 @@ import functools
 import logging
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from ..links import Link, LinkError
 from ._engine import Arrival, Engine
@@ -26,7 +27,7 @@ class Gateway:
     """One process's share of serving a fleet. It may be killed at any moment.
 
     `alarm(device, text)` is told what needs an operator, with None for the whole fleet. By default it logs a warning.
-    At most `max_open` devices stay in memory between batches, and no frame is longer than `max_frame`.
+    At most `max_open` devices stay in memory, and no frame is longer than `max_frame`.
     """
 
     def __init__(
@@ -51,6 +52,8 @@ class Gateway:
             except RestoredError as error:
                 self._note_restore(error)
         self._is_down, self._working = False, list(links)
+        # Allocators keep a heap for each thread. Devices that were opened in many would be paid for many times over.
+        self._thread = ThreadPoolExecutor(1, "wstack-gateway")
 
     def _note_restore(self, error: RestoredError) -> None:
         self._engine.counts["alarms"] += 1
@@ -79,7 +82,8 @@ class Gateway:
 
     async def _step(self, arrivals: list[Arrival], resend: bool) -> None:
         try:
-            answers = await in_thread(self._office, functools.partial(self._engine.step, arrivals, resend=resend))
+            step = functools.partial(self._engine.step, arrivals, resend=resend)
+            answers = await in_thread(self._office, step, self._thread)
         except RestoredError as error:
             return self._note_restore(error)
         except DatabaseError as error:
@@ -112,7 +116,7 @@ class Gateway:
                     raise
         finally:
             self._raise_alarms()
-            await in_thread(self._office, self._engine.close)
+            await in_thread(self._office, self._engine.close, self._thread)
 
     def _raise_alarms(self) -> None:
         while self._alarms:
