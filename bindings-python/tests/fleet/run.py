@@ -8,6 +8,7 @@ import os
 import random
 import resource
 import signal
+import sqlite3
 import sys
 import tempfile
 import threading
@@ -90,7 +91,10 @@ def pace_of_gateway(folder, meters, rounds):
 
 def database_bytes(folder, cluster):
     if cluster is None:
-        return sum(path.stat().st_size for path in folder.glob("fleet.sqlite"))
+        # The file's own length leaves out what is still in the write-ahead log.
+        with contextlib.closing(sqlite3.connect(folder / "fleet.sqlite")) as database:
+            [(size,)] = database.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")
+        return size
     name = json.loads((folder / "gateway.json").read_text())["database"].rpartition("/")[2]
     return cluster.primary.run(f"SELECT pg_database_size('{name}')")[0][0]
 
