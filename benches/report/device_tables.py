@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from figures import LISTED, Cell, function, number, size, table
+from figures import LISTED, Cell, function, number, size, table, without_type_arguments
 from tools import Json
 
 CORES = ("m4", "m0")
@@ -107,7 +107,8 @@ def line(device: Json) -> str:
 def _by_area(amounts: dict[str, int]) -> Counter[str]:
     totals: Counter[str] = Counter()
     for name, amount in amounts.items():
-        totals[next(area for area, pattern in AREAS.items() if re.search(pattern, name))] += amount
+        path = without_type_arguments(name)
+        totals[next(area for area, pattern in AREAS.items() if re.search(pattern, path))] += amount
     return totals
 
 

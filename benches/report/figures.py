@@ -28,9 +28,21 @@ def size(count: int) -> str:
     return f"{count} B"
 
 
+def without_type_arguments(symbol: str) -> str:
+    """They name other modules than the one that the code is in."""
+    kept, depth = "", 0
+    for place, letter in enumerate(symbol):
+        opens = letter == "<" and bool(re.search(r"[\w:]$", kept)) and not symbol.startswith("<impl ", place)
+        if depth or opens:
+            depth += (letter == "<") - (letter == ">")
+        else:
+            kept += letter
+    return kept
+
+
 def function(symbol: str) -> str:
-    """The last two parts of a Rust path, without type arguments."""
-    names = re.findall(r"[\w.]+", re.sub(r"(?<=\w)<[^<>]*(<[^<>]*>)?>", "", symbol))
+    """The last two parts of a Rust path."""
+    names = re.findall(r"[\w.]+", without_type_arguments(symbol))
     return f"`{'::'.join(names[-2:])}`"
 
 
