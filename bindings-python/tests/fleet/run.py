@@ -188,6 +188,13 @@ def survive(size, cluster, folder, ram, meters):
             say(f"{havoc.kills} kills, {havoc.pauses} pauses and {havoc.failovers} failovers so far")
         if havoc.error:
             raise havoc.error
+        # A meter that stops in the middle of a renewal is rightly listed as full. Each must get clear of it.
+        unsettled = renewing
+        while unsettled:
+            for meter in unsettled:
+                meter.left = 1
+            crowd.run()
+            unsettled = [meter for meter in unsettled if not 3 <= meter.line.current.info().remaining < 6]
         # A meter whose last acknowledgement was lost repeats it when it next wakes. What a killed gateway was
         # handing on comes again once its lease has run out.
         deadline = time.monotonic() + 90
