@@ -5,7 +5,6 @@ import contextlib
 import dataclasses
 import datetime
 from collections.abc import AsyncGenerator, Callable, Iterator, Mapping
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import TypeVar
 
@@ -32,14 +31,14 @@ def _path(path: StrPath | None) -> Path | None:
     return None if path is None else Path(path)
 
 
-async def in_thread(office: Office, work: Callable[[], _Result], thread: Executor | None = None) -> _Result:
+async def in_thread(office: Office, work: Callable[[], _Result]) -> _Result:
     """Work that has begun is finished before a cancellation takes effect."""
 
     def locked() -> _Result:
         with office.lock:
             return work()
 
-    task = asyncio.get_running_loop().run_in_executor(thread, locked)
+    task = asyncio.get_running_loop().run_in_executor(office.thread, locked)
     try:
         return await asyncio.shield(task)
     except asyncio.CancelledError:

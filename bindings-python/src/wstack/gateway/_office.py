@@ -4,6 +4,7 @@ import contextlib
 import functools
 import threading
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from .. import Error
@@ -25,6 +26,8 @@ class Office:
 
     def __init__(self, home: Home) -> None:
         self.home, self.database, self.lock = home, home.connect(), threading.RLock()
+        # Allocators keep a heap for each thread. Devices that were opened in many would be paid for many times over.
+        self.thread = ThreadPoolExecutor(1, "wstack-gateway")
 
     @functools.cached_property
     def guard(self) -> Guard:

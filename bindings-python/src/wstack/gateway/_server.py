@@ -5,7 +5,6 @@ import functools
 import logging
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 from ..links import Link, LinkError
 from ._engine import Arrival, Engine
@@ -52,8 +51,6 @@ class Gateway:
             except RestoredError as error:
                 self._note_restore(error)
         self._is_down, self._working = False, list(links)
-        # Allocators keep a heap for each thread. Devices that were opened in many would be paid for many times over.
-        self._thread = ThreadPoolExecutor(1, "wstack-gateway")
 
     def _note_restore(self, error: RestoredError) -> None:
         self._engine.counts["alarms"] += 1
@@ -82,8 +79,7 @@ class Gateway:
 
     async def _step(self, arrivals: list[Arrival], resend: bool) -> None:
         try:
-            step = functools.partial(self._engine.step, arrivals, resend=resend)
-            answers = await in_thread(self._office, step, self._thread)
+            answers = await in_thread(self._office, functools.partial(self._engine.step, arrivals, resend=resend))
         except RestoredError as error:
             return self._note_restore(error)
         except DatabaseError as error:
@@ -116,7 +112,7 @@ class Gateway:
                     raise
         finally:
             self._raise_alarms()
-            await in_thread(self._office, self._engine.close, self._thread)
+            await in_thread(self._office, self._engine.close)
 
     def _raise_alarms(self) -> None:
         while self._alarms:
